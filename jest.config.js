@@ -1,0 +1,28 @@
+const shared = {
+  testEnvironment: 'node',
+  extensionsToTreatAsEsm: ['.ts'],
+  moduleNameMapper: { '^(\\.{1,2}/.*)\\.js$': '$1' },
+  modulePathIgnorePatterns: ['<rootDir>/(bench|examples|dist)/'],
+  transform: { '\\.ts$': ['@swc/jest', { jsc: { target: 'es2023' } }] },
+  setupFiles: ['<rootDir>/test/support/environment.ts'],
+};
+
+// These need more than `npm install` brings, so .ci/run starts them and `npm test` does not.
+const separate = ['browser', 'contract', 'examples', 'package', 'redis'];
+
+export default {
+  testTimeout: 60_000,
+  projects: [
+    {
+      ...shared,
+      displayName: 'core',
+      testMatch: ['<rootDir>/test/**/*.test.ts'],
+      testPathIgnorePatterns: separate.map((name) => `<rootDir>/test/${name}/`),
+    },
+    ...separate.map((name) => ({
+      ...shared,
+      displayName: name,
+      testMatch: [`<rootDir>/test/${name}/*.test.ts`],
+    })),
+  ],
+};

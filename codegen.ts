@@ -1,0 +1,42 @@
+import type { CodegenConfig } from '@graphql-codegen/cli';
+
+const model = '../../scim/model.js';
+const outcome = '../../directory/outcome.js';
+const connection = '../connection.js';
+
+const config: CodegenConfig = {
+  // The federation option declares @key but not these two.
+  schema: [
+    'schema/*.graphql',
+    'directive @link(url: String!, import: [String!]) on SCHEMA directive @shareable on OBJECT',
+  ],
+  generates: {
+    'src/graphql/generated/types.ts': {
+      plugins: ['typescript', 'typescript-resolvers'],
+      config: {
+        federation: true,
+        useTypeImports: true,
+        enumsAsTypes: true,
+        disableDescriptions: true,
+        strictScalars: true,
+        scalars: { DateTime: 'string', JSON: 'unknown', _FieldSet: 'string' },
+        contextType: '../context.js#GatewayContext',
+        mapperTypeSuffix: 'Model',
+        mappers: {
+          Group: `${model}#Group`,
+          Member: `${model}#Member`,
+          Owner: `${model}#Owner`,
+          GroupDelegate: `${model}#Delegate`,
+          DirectoryUser: `${model}#User`,
+          GroupPayload: `${outcome}#GroupOutcome`,
+          MembershipPayload: `${outcome}#GroupOutcome`,
+          GroupConnection: `${connection}#GroupConnection`,
+          MemberConnection: `${connection}#MemberConnection`,
+          DirectoryUserConnection: `${connection}#UserConnection`,
+        },
+      },
+    },
+  },
+};
+
+export default config;

@@ -1,0 +1,63 @@
+import { asDirectoryError, hasCode } from './errors.js';
+import { countAt, flagAt, valueAt, type JsonObject } from './json.js';
+import type { Capabilities } from './profile.js';
+import type { ScimSession } from './session.js';
+
+const MAX_PAGE_SIZE = 500;
+const MAX_BULK_OPERATIONS = 100;
+const RETRY_DISCOVERY_MS = 30_000;
+
+const perSession = new WeakMap<ScimSession, Promise<Capabilities>>();
+
+/** The profile's defaults, then what the directory says of itself, then the operator's settings. */
+export function capabilitiesOf(session: ScimSession): Promise<Capabilities> {
+  const known = perSession.get(session) ?? combine(session);
+  perSession.set(session, known);
+  return known;
+}
+
+async function combine(session: ScimSession): Promise<Capabilities> {
+  const { profile, overrides } = session.client;
+  const discovered = profile.discoversCapabilities ? await discover(session) : undefined;
+  return { ...profile.capabilities, ...discovered, ...overrides };
+}
+
+async function discover(session: ScimSession): Promise<Partial<Capabilities>> {
+  const { lessons } = session;
+  if (lessons.discovered && Date.now() < lessons.discovered.until) return lessons.discovered.capabilities;
+  try {
+    const capabilities = await session.read('/ServiceProviderConfig', readServiceProviderConfig);
+    lessons.discovered = { capabilities, until: Infinity };
+  } catch (error) {
+    const { details } = asDirectoryError(error);
+    // With no answer at all, or none for this credential, the next call would fail as well.
+    if (details.status === undefined || hasCode(error, 'UNAUTHENTICATED', 'RATE_LIMITED')) throw error;
+    const passing = hasCode(error, 'UPSTREAM_UNAVAILABLE', 'UPSTREAM_TIMEOUT');
+    lessons.discovered = { capabilities: {}, until: passing ? Date.now() + RETRY_DISCOVERY_MS : Infinity };
+  }
+  return lessons.discovered.capabilities;
+}
+
+function readServiceProviderConfig(config: JsonObject): Partial<Capabilities> {
+  const supported = (feature: string): boolean | undefined => flagAt(valueAt(config, feature), 'supported');
+  const bulk = valueAt(config, 'bulk');
+  const pagination = valueAt(config, 'pagination');
+  const pageSize = countAt(pagination, 'maxPageSize') || countAt(valueAt(config, 'filter'), 'maxResults');
+  const stated: Partial<Capabilities> = {
+    patch: supported('patch'),
+    filter: supported('filter'),
+    sort: supported('sort'),
+    etag: supported('etag'),
+    cursorPagingOnly: flagAt(pagination, 'cursor') && flagAt(pagination, 'index') !== true,
+    maxPageSize: pageSize ? Math.min(pageSize, MAX_PAGE_SIZE) : undefined,
+    bulkMaxOperations: supported('bulk')
+      ? Math.min(countAt(bulk, 'maxOperations') ?? MAX_BULK_OPERATIONS, MAX_BULK_OPERATIONS)
+      : undefined,
+    bulkMaxBytes: countAt(bulk, 'maxPayloadSize') || undefined,
+  };
+  return withoutUndefined(stated);
+}
+
+export function withoutUndefined(capabilities: Partial<Capabilities>): Partial<Capabilities> {
+  return Object.fromEntries(Object.entries(capabilities).filter(([, value]) => value !== undefined));
+}

@@ -1,0 +1,57 @@
+export type ErrorCode =
+  | 'UNAUTHENTICATED'
+  | 'FORBIDDEN'
+  | 'BAD_USER_INPUT'
+  | 'LIMIT_EXCEEDED'
+  | 'UNSUPPORTED'
+  | 'RATE_LIMITED'
+  | 'UPSTREAM_UNAVAILABLE'
+  | 'UPSTREAM_TIMEOUT'
+  | 'UPSTREAM_INVALID_RESPONSE'
+  | 'OUTCOME_UNKNOWN'
+  | 'NOT_FOUND'
+  | 'CONFLICT'
+  | 'VERSION_MISMATCH'
+  | 'TOO_MANY_REMOVALS';
+
+export interface ErrorDetails {
+  status?: number;
+  scimType?: string;
+  trackingId?: string;
+  /** In seconds. */
+  retryAfter?: number;
+  /** The path to the argument at fault. */
+  field?: string[];
+}
+
+/** An expected failure. Its message is safe to show to callers: it holds no token and no URL. */
+export class DirectoryError extends Error {
+  override readonly name = 'DirectoryError';
+
+  constructor(
+    readonly code: ErrorCode,
+    message: string,
+    readonly details: ErrorDetails = {},
+  ) {
+    super(message);
+  }
+}
+
+export function hasCode(error: unknown, ...codes: ErrorCode[]): boolean {
+  return error instanceof DirectoryError && codes.includes(error.code);
+}
+
+/** For `catch` blocks that turn a failure into a result. A bug is thrown on. */
+export function asDirectoryError(error: unknown): DirectoryError {
+  if (error instanceof DirectoryError) return error;
+  throw error;
+}
+
+export function invalidResponse(problem: string, details?: ErrorDetails): DirectoryError {
+  return new DirectoryError('UPSTREAM_INVALID_RESPONSE', `The directory ${problem}.`, details);
+}
+
+export function nullIfNotFound(error: unknown): null {
+  if (hasCode(error, 'NOT_FOUND')) return null;
+  throw error;
+}

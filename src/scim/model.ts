@@ -1,0 +1,108 @@
+// Properties are named as in the GraphQL schema, so that most fields need no resolver.
+// Concurrent requests may share these objects: never change one.
+import type { JsonObject } from './json.js';
+
+export type ResourceKind = 'Groups' | 'Users';
+export type MemberType = 'USER' | 'GROUP' | 'MACHINE' | 'UNKNOWN';
+
+export interface Resource {
+  id: string;
+  /** The attributes as the directory sent them, without `members`. */
+  raw: JsonObject;
+}
+
+export interface Member {
+  id: string;
+  type: MemberType;
+  /** The directory named no type, so a look-up may still find one. */
+  untyped: boolean;
+  display?: string;
+  ref?: string;
+}
+
+export interface Owner {
+  id: string;
+}
+
+export interface Delegate {
+  principalId: string;
+  type: MemberType;
+  orgId?: string;
+  role?: string;
+}
+
+export interface Inheritance {
+  type: string;
+  value: string;
+  nested?: boolean;
+  scope: string[];
+}
+
+export interface Group extends Resource {
+  displayName: string;
+  externalId?: string;
+  usage?: string;
+  provisionSource?: string;
+  organizationId?: string;
+  meta: {
+    resourceType?: string;
+    created?: string;
+    lastModified?: string;
+    version?: string;
+    location?: string;
+  };
+  owners: Owner[];
+  managedBy: Delegate[];
+  inheritances: Inheritance[];
+  /** The members that came with the group. Undefined when the reply says nothing about them. */
+  inline?: { members: Member[]; complete: boolean };
+}
+
+export interface User extends Resource {
+  userName: string;
+  displayName?: string;
+  givenName?: string;
+  familyName?: string;
+  email?: string;
+  active?: boolean;
+  title?: string;
+  department?: string;
+  externalId?: string;
+  photoUrl?: string;
+  /** Undefined when the reply says nothing about them. */
+  groupIds?: string[];
+}
+
+export type MemberReference = Pick<Member, 'id' | 'type'>;
+
+/** What a write sets. Undefined leaves an attribute out; null clears it. */
+export interface GroupFields {
+  displayName?: string;
+  externalId?: string | null;
+  usage?: string | null;
+  ownerIds?: string[] | null;
+  managedBy?: Delegate[] | null;
+  inheritances?: (Omit<Inheritance, 'scope'> & { scope?: string[] })[] | null;
+}
+
+export interface GroupDraft {
+  fields: GroupFields;
+  members?: MemberReference[];
+}
+
+/** A change that is safe to send twice. */
+export type GroupChange =
+  | { kind: 'set'; fields: GroupFields }
+  | { kind: 'addMembers'; members: MemberReference[] }
+  | { kind: 'removeMembers' | 'addOwners' | 'removeOwners'; ids: string[] };
+
+export interface PatchOperation {
+  op: 'add' | 'replace' | 'remove';
+  path?: string;
+  value?: unknown;
+}
+
+/** For when only the id is known and nothing else will be read from the group. */
+export function bareGroup(id: string): Group {
+  return { id, raw: {}, displayName: '', meta: {}, owners: [], managedBy: [], inheritances: [] };
+}

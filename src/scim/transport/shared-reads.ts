@@ -1,0 +1,53 @@
+// Identical reads in flight share one call, which lasts as long as anyone waits for it.
+import type { Call } from './calls.js';
+
+interface Flight {
+  call: Call;
+  controller: AbortController;
+  result: Promise<unknown>;
+  waiters: number;
+}
+
+export interface JoinedRead<T> {
+  result: Promise<T>;
+  /** True when another caller's call is answering. */
+  shared: boolean;
+  leave(): void;
+}
+
+export class SharedReads {
+  private readonly flights = new Map<string, Flight>();
+
+  /** With no key, the read is its own. Equal keys must mean equal results. */
+  join<T>(key: string | undefined, call: Call, start: (call: Call) => Promise<T>): JoinedRead<T> {
+    const existing = key === undefined ? undefined : this.flights.get(key);
+    const flight = existing ?? this.takeOff(key, call, start);
+    flight.waiters++;
+    flight.call.deadline = Math.max(flight.call.deadline, call.deadline);
+    return {
+      result: flight.result as Promise<T>,
+      shared: existing !== undefined,
+      leave: () => {
+        if (--flight.waiters > 0) return;
+        this.forget(key, flight);
+        flight.controller.abort();
+      },
+    };
+  }
+
+  private takeOff(key: string | undefined, call: Call, start: (call: Call) => Promise<unknown>): Flight {
+    const controller = new AbortController();
+    call.signal = controller.signal;
+    const flight: Flight = { call, controller, result: start(call), waiters: 0 };
+    if (key !== undefined) {
+      const forget = (): void => this.forget(key, flight);
+      this.flights.set(key, flight);
+      flight.result.then(forget, forget);
+    }
+    return flight;
+  }
+
+  private forget(key: string | undefined, flight: Flight): void {
+    if (key !== undefined && this.flights.get(key) === flight) this.flights.delete(key);
+  }
+}

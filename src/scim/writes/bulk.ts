@@ -1,0 +1,129 @@
+// Many creates or deletes: through /Bulk where the directory has it, else one call each.
+import { capabilitiesOf } from '../capabilities.js';
+import { asDirectoryError, hasCode, invalidResponse, type DirectoryError } from '../errors.js';
+import { countAt, textAt, valueAt } from '../json.js';
+import type { GroupDraft } from '../model.js';
+import { groupIdInLocation, resourcePath } from '../paths.js';
+import type { Capabilities } from '../profile.js';
+import type { ScimSession } from '../session.js';
+import { errorOfStatus, isServerFault, outcomeUnknown, trackingIdOf } from '../transport/failures.js';
+import { BULK_REQUEST } from '../urns.js';
+import { groupBody } from './bodies.js';
+import { deleteGroup, HOW_TO_CHECK_CREATE, postGroup, type Created } from './groups.js';
+import { readAcknowledgement, SAFE_TO_REPEAT } from './send.js';
+
+type Result = Created | DirectoryError;
+
+interface Job {
+  operation: { method: 'POST' | 'DELETE'; path: string; bulkId: string; data?: unknown };
+  /** The group that a delete addresses. */
+  targetId?: string;
+  sendAlone(): Promise<Created>;
+}
+
+const ENVELOPE_BYTES = 200;
+
+/** One result per draft, in order. */
+export function postGroups(session: ScimSession, drafts: GroupDraft[]): Promise<Result[]> {
+  const jobs = drafts.map((draft, index): Job => ({
+    operation: {
+      method: 'POST',
+      path: '/Groups',
+      bulkId: `item${index}`,
+      data: groupBody(draft, session.profile),
+    },
+    sendAlone: () => postGroup(session, draft),
+  }));
+  return runJobs(session, jobs, HOW_TO_CHECK_CREATE);
+}
+
+/** One result per distinct id, in order. */
+export function deleteGroups(session: ScimSession, ids: string[]): Promise<Result[]> {
+  const jobs = ids.map((id, index) => deleteJob(session, id, index));
+  return runJobs(session, jobs, SAFE_TO_REPEAT.howToCheck);
+}
+
+/** With no fallback to a single call, to learn whether /Bulk itself works. */
+export async function deleteInOneBulk(session: ScimSession, id: string): Promise<Result | undefined> {
+  return (await sendBulk(session, [deleteJob(session, id, 0)], SAFE_TO_REPEAT.howToCheck))[0];
+}
+
+function deleteJob(session: ScimSession, id: string, index: number): Job {
+  return {
+    operation: { method: 'DELETE', path: resourcePath('Groups', id), bulkId: `item${index}` },
+    targetId: id,
+    sendAlone: () => deleteGroup(session, id).then(() => ({ id })),
+  };
+}
+
+async function runJobs(session: ScimSession, jobs: Job[], howToCheck: string): Promise<Result[]> {
+  const capabilities = await capabilitiesOf(session);
+  const sendEach = (batch: Job[]): Promise<Result[]> =>
+    Promise.all(batch.map((job) => job.sendAlone().catch(asDirectoryError)));
+  if (capabilities.bulkMaxOperations === 0) return sendEach(jobs);
+
+  const results: Result[] = [];
+  for (const batch of pack(jobs, capabilities)) {
+    try {
+      results.push(
+        ...(await (session.lessons.hasNoBulk ? sendEach(batch) : sendBulk(session, batch, howToCheck))),
+      );
+    } catch (error) {
+      if (hasCode(error, 'NOT_FOUND', 'UNSUPPORTED')) session.lessons.hasNoBulk = true;
+      // Refused as a whole, so nothing was applied, and one bad item must not fail the others.
+      const refused = hasCode(error, 'NOT_FOUND', 'UNSUPPORTED', 'BAD_USER_INPUT', 'LIMIT_EXCEEDED');
+      results.push(...(refused ? await sendEach(batch) : batch.map(() => asDirectoryError(error))));
+    }
+  }
+  return results;
+}
+
+function pack(jobs: Job[], { bulkMaxOperations, bulkMaxBytes }: Capabilities): Job[][] {
+  const batches: Job[][] = [];
+  let room = 0;
+  for (const job of jobs) {
+    const bytes = Buffer.byteLength(JSON.stringify(job.operation)) + 1;
+    const batch = batches.at(-1);
+    if (batch && batch.length < bulkMaxOperations && bytes <= room) {
+      batch.push(job);
+    } else {
+      batches.push([job]);
+      room = bulkMaxBytes - ENVELOPE_BYTES;
+    }
+    room -= bytes;
+  }
+  return batches;
+}
+
+async function sendBulk(session: ScimSession, jobs: Job[], howToCheck: string): Promise<Result[]> {
+  const secret = await session.token();
+  const { operationsKey, failOnErrors } = session.profile.bulkEnvelope;
+  const body = { schemas: [BULK_REQUEST], failOnErrors, [operationsKey]: jobs.map((job) => job.operation) };
+  const reply = await session.write({ method: 'POST', path: '/Bulk', body, repeatable: false, howToCheck });
+  const answers = readAcknowledgement(reply, howToCheck, (json): unknown[] => {
+    const operations = valueAt(json, 'Operations');
+    if (Array.isArray(operations)) return operations;
+    throw invalidResponse('answered with JSON that is not a bulk response');
+  });
+
+  const trackingId = trackingIdOf(reply);
+  const unknown = (problem: string): Result =>
+    outcomeUnknown(invalidResponse(problem, { trackingId }), howToCheck);
+  return jobs.map(({ operation, targetId }) => {
+    const answer =
+      answers.find((candidate) => textAt(candidate, 'bulkId') === operation.bulkId) ??
+      answers.find((candidate) => targetId !== undefined && locatedId(candidate) === targetId);
+    const status = countAt(answer, 'status') ?? countAt(valueAt(answer, 'status'), 'code');
+    if (status === undefined) return unknown('left this item out of its reply');
+    if (status < 200 || status >= 300) {
+      const error = errorOfStatus(status, valueAt(answer, 'response'), trackingId, secret);
+      return status < 400 || isServerFault(status) ? outcomeUnknown(error, howToCheck) : error;
+    }
+    const id = targetId ?? locatedId(answer) ?? textAt(valueAt(answer, 'response'), 'id');
+    return id ? { id } : unknown('did not name the group that it created');
+  });
+}
+
+function locatedId(answer: unknown): string | undefined {
+  return groupIdInLocation(textAt(answer, 'location') ?? textAt(answer, 'path'));
+}

@@ -1,0 +1,38 @@
+import type { ScimSession } from '../scim/session.js';
+
+/** One slow read must not hold up the rest of a query for long. */
+const MAX_WAIT_MS = 1000;
+
+/**
+ * A DataLoader schedule that sends batches once the request's reads in flight have all ended.
+ * Pages that arrive at different times then still share batches, where the default schedule
+ * would send a part-filled batch after each.
+ */
+export function createBatchClock(session: ScimSession): (dispatch: () => void) => void {
+  let waiting: (() => void)[] = [];
+  let timer: NodeJS.Timeout | undefined;
+
+  function release(): void {
+    clearTimeout(timer);
+    timer = undefined;
+    const due = waiting;
+    waiting = [];
+    for (const dispatch of due) dispatch();
+  }
+
+  // A tick queued from a microtask runs after all microtasks, so resolvers have asked for what they need.
+  function releaseIfIdle(): void {
+    if (waiting.length === 0) return;
+    queueMicrotask(() =>
+      process.nextTick(() => {
+        if (session.readsInFlight === 0) release();
+        else if (waiting.length > 0) timer ??= setTimeout(release, MAX_WAIT_MS);
+      }),
+    );
+  }
+
+  session.onIdle = releaseIfIdle;
+  return (dispatch) => {
+    if (waiting.push(dispatch) === 1) releaseIfIdle();
+  };
+}

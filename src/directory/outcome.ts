@@ -1,0 +1,117 @@
+// What a write reports.
+import { asDirectoryError, hasCode, type DirectoryError, type ErrorCode } from '../scim/errors.js';
+import { bareGroup, type Group } from '../scim/model.js';
+import type { Directory } from './directory.js';
+
+export interface UserError {
+  code:
+    | 'INVALID'
+    | 'NOT_FOUND'
+    | 'CONFLICT'
+    | 'VERSION_MISMATCH'
+    | 'TOO_MANY_REMOVALS'
+    | 'UNSUPPORTED'
+    | 'PARTIALLY_APPLIED'
+    | 'FAILED'
+    | 'OUTCOME_UNKNOWN';
+  message: string;
+  field?: string[];
+  trackingId?: string;
+}
+
+/** The group that a write left behind. */
+export interface Written {
+  id: string;
+  /** As the last write's reply showed it. Without that, it is read back. */
+  current?: Group;
+  /** Stands in for a new group that cannot be read back, so that its id is never lost. */
+  asCreated?: Group;
+}
+
+export interface GroupOutcome {
+  written?: Written;
+  added?: string[];
+  removed?: string[];
+  pending: string[];
+  userErrors: UserError[];
+}
+
+export interface DeleteOutcome {
+  deletedId?: string;
+  userErrors: UserError[];
+}
+
+const CORRECTABLE: Partial<Record<ErrorCode, UserError['code']>> = {
+  BAD_USER_INPUT: 'INVALID',
+  NOT_FOUND: 'NOT_FOUND',
+  CONFLICT: 'CONFLICT',
+  VERSION_MISMATCH: 'VERSION_MISMATCH',
+  TOO_MANY_REMOVALS: 'TOO_MANY_REMOVALS',
+  UNSUPPORTED: 'UNSUPPORTED',
+};
+
+/** Every problem with an input, found before anything was written. */
+export class InputRefused extends Error {
+  constructor(readonly problems: DirectoryError[]) {
+    super('The input was refused.');
+  }
+}
+
+export function userError(
+  code: UserError['code'],
+  { message, details }: DirectoryError,
+  field?: string[],
+): UserError {
+  return { code, message, field: details.field ?? field, trackingId: details.trackingId };
+}
+
+/** Throws on whatever the caller cannot correct. `idField` is the argument that names the group. */
+export function correctable(failure: unknown, idField?: string[]): UserError[] {
+  const errors = failure instanceof InputRefused ? failure.problems : [asDirectoryError(failure)];
+  return errors.map((error) => {
+    const code = CORRECTABLE[error.code];
+    if (!code) throw error;
+    const fields = { NOT_FOUND: idField, VERSION_MISMATCH: ['ifVersion'] } as Partial<
+      Record<string, string[]>
+    >;
+    return userError(code, error, fields[code]);
+  });
+}
+
+/** For one item among many, which must fail alone whatever the cause. */
+export function itemErrors(error: DirectoryError, field: string[]): UserError[] {
+  const fallback = error.code === 'OUTCOME_UNKNOWN' ? error.code : 'FAILED';
+  return [userError(CORRECTABLE[error.code] ?? fallback, error, field)];
+}
+
+/** A refused credential or a rate limit that stopped every item is the request's failure, not the items'. */
+export function throwIfAllTurnedAway(results: unknown[]): void {
+  const turnedAway = results.every((result) => hasCode(result, 'UNAUTHENTICATED', 'RATE_LIMITED'));
+  if (results.length > 0 && turnedAway) throw results[0];
+}
+
+export async function reportingErrors(
+  idField: string[] | undefined,
+  write: () => Promise<GroupOutcome>,
+): Promise<GroupOutcome> {
+  try {
+    return await write();
+  } catch (error) {
+    return { pending: [], userErrors: correctable(error, idField) };
+  }
+}
+
+export function succeeded(written: Written): GroupOutcome {
+  return { written, pending: [], userErrors: [] };
+}
+
+export async function readBack(
+  directory: Directory,
+  { id, current, asCreated }: Written,
+  needs: { onlyId: boolean; members: boolean },
+): Promise<Group | null> {
+  if (current) return current;
+  if (needs.onlyId) return bareGroup(id);
+  const reading = directory.groups.load(id, needs.members);
+  return asCreated ? ((await reading.catch(() => null)) ?? asCreated) : reading;
+}

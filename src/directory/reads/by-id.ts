@@ -1,0 +1,25 @@
+// Paging by id stays right whatever joins or leaves the list between pages.
+import type { Page } from '../../scim/reads/paging.js';
+
+export interface IdPosition {
+  id: string;
+}
+
+export function sortedById<T extends { id: string }>(items: T[]): T[] {
+  return items.toSorted((left, right) => Number(left.id > right.id) - Number(left.id < right.id));
+}
+
+export function pageById<T extends { id: string }>(
+  sorted: T[],
+  after: IdPosition | undefined,
+  first: number,
+): Page<T, IdPosition> {
+  const rest = after ? sorted.filter(({ id }) => id > after.id) : sorted;
+  return {
+    nodes: rest.slice(0, first),
+    totalCount: sorted.length,
+    hasNextPage: rest.length > first,
+    hasPreviousPage: after !== undefined,
+    positionAfter: (index) => ({ id: rest[index]?.id ?? '' }),
+  };
+}

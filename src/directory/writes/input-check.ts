@@ -1,0 +1,44 @@
+import { asDirectoryError, DirectoryError, type ErrorCode } from '../../scim/errors.js';
+import type { MemberType } from '../../scim/model.js';
+import type { Directory } from '../directory.js';
+import { InputRefused } from '../outcome.js';
+
+export type Maybe<T> = T | null | undefined;
+
+/** Gathers every problem with one input, so that the caller can mend them all at once. */
+export class InputCheck {
+  readonly problems: DirectoryError[] = [];
+
+  constructor(readonly directory: Directory) {}
+
+  refuse(field: string[], message: string, code: ErrorCode = 'BAD_USER_INPUT'): void {
+    this.problems.push(new DirectoryError(code, message, { field }));
+  }
+
+  id(pasted: string, field: string[]): string {
+    try {
+      return this.directory.id(pasted, field);
+    } catch (error) {
+      this.problems.push(asDirectoryError(error));
+      return pasted;
+    }
+  }
+
+  distinctIds(pasted: string[], field: string[]): string[] {
+    return [...new Set(pasted.map((id, index) => this.id(id, [...field, String(index)])))];
+  }
+
+  memberType(given: Maybe<MemberType>, field: string[]): MemberType {
+    const type = given ?? 'USER';
+    if (type === 'UNKNOWN') {
+      this.refuse(field, 'UNKNOWN is for output only. Use USER, GROUP or MACHINE.');
+    } else if (!this.directory.session.profile.memberTypeNames[type]) {
+      this.refuse(field, `This directory has no members of type ${type}.`, 'UNSUPPORTED');
+    }
+    return type;
+  }
+
+  assertClean(): void {
+    if (this.problems.length > 0) throw new InputRefused(this.problems);
+  }
+}

@@ -1,0 +1,96 @@
+// Relay connections and their cursors.
+import { crc32 } from 'node:zlib';
+import { z } from 'zod';
+import type { IdPosition } from '../directory/reads/by-id.js';
+import type { MemberPosition } from '../directory/reads/members.js';
+import type { DepthPosition } from '../directory/reads/nesting.js';
+import { DirectoryError } from '../scim/errors.js';
+import { parseObject } from '../scim/json.js';
+import type { Group, Member, User } from '../scim/model.js';
+import type { ListPosition, Page } from '../scim/reads/paging.js';
+import type { PageInfo } from './generated/types.js';
+
+/** All that makes a list the list it is. A cursor is good for that list alone. */
+export type ListIdentity = unknown[];
+
+export interface Connection<T> extends Page<T, unknown> {
+  list: ListIdentity;
+}
+
+export type GroupConnection = Connection<Group>;
+export type MemberConnection = Connection<Member>;
+export type UserConnection = Connection<User>;
+
+const count = z.int32().nonnegative();
+const text = z.string().refine((value) => !/\p{Surrogate}/u.test(value));
+
+export const idPosition: z.ZodType<IdPosition> = z.object({ id: text });
+export const depthPosition: z.ZodType<DepthPosition> = z.object({ depth: count, id: text });
+export const listPosition: z.ZodType<ListPosition> = z.object({
+  offset: count,
+  firstId: text.optional(),
+  page: z.object({ index: count, count: count.min(1).max(500), cursor: text.optional() }).optional(),
+});
+export const memberPosition: z.ZodType<MemberPosition> = z.union([
+  z.object({
+    source: z.enum(['inline', 'paged']),
+    offset: count.min(1),
+    total: count.nullable(),
+    trail: z.array(z.uint32()).max(10),
+    firstId: text.optional(),
+  }),
+  idPosition,
+]);
+
+// The checksum tells a damaged or foreign cursor. It is no secret: a forged one reaches nothing
+// that its sender could not page to.
+function encode(list: ListIdentity, position: string): string {
+  return Buffer.from(`${crc32(position, crc32(JSON.stringify(list)))}:${position}`).toString('base64url');
+}
+
+function positionIn(cursor: string): string {
+  return Buffer.from(cursor, 'base64url').toString().replace(/^\d+:/, '');
+}
+
+/** For planning, before it is known which list the cursor will be used on. */
+export function peekCursor<Position>(
+  cursor: string | null | undefined,
+  shape: z.ZodType<Position>,
+): Position | undefined {
+  return cursor == null ? undefined : shape.safeParse(parseObject(positionIn(cursor))).data;
+}
+
+export function decodeCursor<Position>(
+  cursor: string | null | undefined,
+  list: ListIdentity,
+  shape: z.ZodType<Position>,
+): Position | undefined {
+  if (cursor == null) return undefined;
+  const position = encode(list, positionIn(cursor)) === cursor ? peekCursor(cursor, shape) : undefined;
+  if (position) return position;
+  throw new DirectoryError(
+    'BAD_USER_INPUT',
+    '`after` is not a cursor of this list. Pass one from an earlier page, unchanged, with the same other arguments.',
+  );
+}
+
+function cursorAt<T>(connection: Connection<T>, index: number): string {
+  return encode(connection.list, JSON.stringify(connection.positionAfter(index)));
+}
+
+function edges<T>(connection: Connection<T>): { node: T; cursor: string }[] {
+  return connection.nodes.map((node, index) => ({ node, cursor: cursorAt(connection, index) }));
+}
+
+function pageInfo<T>(connection: Connection<T>): PageInfo {
+  const { nodes, hasNextPage, hasPreviousPage } = connection;
+  const isEmpty = nodes.length === 0;
+  return {
+    hasNextPage,
+    hasPreviousPage,
+    startCursor: isEmpty ? null : cursorAt(connection, 0),
+    endCursor: isEmpty ? null : cursorAt(connection, nodes.length - 1),
+  };
+}
+
+export const connectionResolvers = { edges, pageInfo };

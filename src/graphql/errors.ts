@@ -1,0 +1,50 @@
+// The one place that turns a failure into a GraphQL error.
+import { unwrapResolverError } from '@apollo/server/errors';
+import { GraphQLError, type GraphQLFormattedError } from 'graphql';
+import { DirectoryError, type ErrorCode } from '../scim/errors.js';
+
+/** Writes report these as user errors. In a read, they mean that the data moved part-way through. */
+const CODE_IN_A_READ: Partial<Record<ErrorCode, ErrorCode>> = {
+  NOT_FOUND: 'UPSTREAM_UNAVAILABLE',
+  CONFLICT: 'UPSTREAM_UNAVAILABLE',
+  VERSION_MISMATCH: 'UPSTREAM_UNAVAILABLE',
+};
+
+/** Refuses a whole request. `limit` names the setting that would allow it. */
+export function limitExceeded(message: string, limit?: string): GraphQLError {
+  return new GraphQLError(limit ? `${message} (${limit}).` : `${message}.`, {
+    extensions: { code: 'LIMIT_EXCEEDED', limit, http: { status: 400 } },
+  });
+}
+
+export function createErrorFormatter(
+  onBug: (error: unknown) => void,
+): (formatted: GraphQLFormattedError, error: unknown) => GraphQLFormattedError {
+  return (formatted, error) => {
+    const { message, locations, path, extensions = {} } = formatted;
+    const cause = unwrapResolverError(error);
+    if (cause instanceof DirectoryError) {
+      const { status, scimType, trackingId, retryAfter } = cause.details;
+      const code = CODE_IN_A_READ[cause.code] ?? cause.code;
+      return { message, locations, path, extensions: { code, status, scimType, trackingId, retryAfter } };
+    }
+    // Apollo stamps its own code on whatever a validation rule reports.
+    if (extensions.limit) return { ...formatted, extensions: { ...extensions, code: 'LIMIT_EXCEEDED' } };
+    if (extensions.code === 'GRAPHQL_PARSE_FAILED' && !locations) {
+      // A syntax error has a place. Without one, the parser ran out of stack.
+      return {
+        message: 'The query nests too deeply (MAX_DEPTH).',
+        extensions: { code: 'LIMIT_EXCEEDED', limit: 'MAX_DEPTH' },
+      };
+    }
+    if (extensions.code !== 'INTERNAL_SERVER_ERROR') return formatted;
+    if (cause instanceof GraphQLError) return formatted;
+    onBug(cause);
+    return {
+      message: 'The gateway failed unexpectedly. Its log has the cause.',
+      locations,
+      path,
+      extensions: { code: extensions.code },
+    };
+  };
+}

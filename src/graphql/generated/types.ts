@@ -1,0 +1,856 @@
+import type { GraphQLResolveInfo, GraphQLScalarType, GraphQLScalarTypeConfig } from 'graphql';
+import type { Group as GroupModel, Member as MemberModel, Owner as OwnerModel, Delegate as DelegateModel, User as UserModel } from '../../scim/model.js';
+import type { GroupOutcome as GroupOutcomeModel } from '../../directory/outcome.js';
+import type { GroupConnection as GroupConnectionModel, MemberConnection as MemberConnectionModel, UserConnection as UserConnectionModel } from '../connection.js';
+import type { GatewayContext } from '../context.js';
+export type Maybe<T> = T | null;
+export type InputMaybe<T> = Maybe<T>;
+export type Omit<T, K extends keyof T> = Pick<T, Exclude<keyof T, K>>;
+export type RequireFields<T, K extends keyof T> = Omit<T, K> & { [P in K]-?: NonNullable<T[P]> };
+/** All built-in and custom scalars, mapped to their actual values */
+export type Scalars = {
+  ID: { input: string; output: string; }
+  String: { input: string; output: string; }
+  Boolean: { input: boolean; output: boolean; }
+  Int: { input: number; output: number; }
+  Float: { input: number; output: number; }
+  DateTime: { input: string; output: string; }
+  JSON: { input: unknown; output: unknown; }
+  _FieldSet: { input: string; output: string; }
+};
+
+export type CreateGroupInput = {
+  displayName: Scalars['String']['input'];
+  externalId?: InputMaybe<Scalars['String']['input']>;
+  inheritances?: InputMaybe<Array<GroupInheritanceInput>>;
+  managedBy?: InputMaybe<Array<GroupDelegateInput>>;
+  members?: InputMaybe<Array<MemberInput>>;
+  ownerIds?: InputMaybe<Array<Scalars['ID']['input']>>;
+  usage?: InputMaybe<Scalars['String']['input']>;
+};
+
+export type DeleteGroupPayload = {
+  __typename?: 'DeleteGroupPayload';
+  deletedId?: Maybe<Scalars['ID']['output']>;
+  userErrors: Array<GroupUserError>;
+};
+
+export type DirectoryUser = {
+  __typename?: 'DirectoryUser';
+  active?: Maybe<Scalars['Boolean']['output']>;
+  department?: Maybe<Scalars['String']['output']>;
+  displayName?: Maybe<Scalars['String']['output']>;
+  email?: Maybe<Scalars['String']['output']>;
+  externalId?: Maybe<Scalars['String']['output']>;
+  familyName?: Maybe<Scalars['String']['output']>;
+  givenName?: Maybe<Scalars['String']['output']>;
+  groups?: Maybe<GroupConnection>;
+  id: Scalars['ID']['output'];
+  photoUrl?: Maybe<Scalars['String']['output']>;
+  title?: Maybe<Scalars['String']['output']>;
+  userName: Scalars['String']['output'];
+};
+
+
+export type DirectoryUserGroupsArgs = {
+  after?: InputMaybe<Scalars['String']['input']>;
+  first?: InputMaybe<Scalars['Int']['input']>;
+};
+
+export type DirectoryUserConnection = {
+  __typename?: 'DirectoryUserConnection';
+  edges: Array<DirectoryUserEdge>;
+  nodes: Array<DirectoryUser>;
+  pageInfo: PageInfo;
+  totalCount?: Maybe<Scalars['Int']['output']>;
+};
+
+export type DirectoryUserEdge = {
+  __typename?: 'DirectoryUserEdge';
+  cursor: Scalars['String']['output'];
+  node: DirectoryUser;
+};
+
+export type Group = {
+  __typename?: 'Group';
+  attribute?: Maybe<Scalars['JSON']['output']>;
+  displayName: Scalars['String']['output'];
+  externalId?: Maybe<Scalars['String']['output']>;
+  hasMember?: Maybe<Scalars['Boolean']['output']>;
+  id: Scalars['ID']['output'];
+  inheritances: Array<GroupInheritance>;
+  managedBy: Array<GroupDelegate>;
+  members?: Maybe<MemberConnection>;
+  membershipPath?: Maybe<Array<Group>>;
+  meta: GroupMeta;
+  organizationId?: Maybe<Scalars['ID']['output']>;
+  owners: Array<Owner>;
+  provisionSource?: Maybe<Scalars['String']['output']>;
+  transitiveMembers?: Maybe<MemberConnection>;
+  usage?: Maybe<Scalars['String']['output']>;
+};
+
+
+export type GroupAttributeArgs = {
+  path: Scalars['String']['input'];
+};
+
+
+export type GroupHasMemberArgs = {
+  id: Scalars['ID']['input'];
+  transitive?: InputMaybe<Scalars['Boolean']['input']>;
+};
+
+
+export type GroupMembersArgs = {
+  after?: InputMaybe<Scalars['String']['input']>;
+  first?: InputMaybe<Scalars['Int']['input']>;
+  type?: InputMaybe<MemberType>;
+};
+
+
+export type GroupMembershipPathArgs = {
+  memberId: Scalars['ID']['input'];
+};
+
+
+export type GroupTransitiveMembersArgs = {
+  after?: InputMaybe<Scalars['String']['input']>;
+  first?: InputMaybe<Scalars['Int']['input']>;
+  type?: InputMaybe<MemberType>;
+};
+
+export type GroupConnection = {
+  __typename?: 'GroupConnection';
+  edges: Array<GroupEdge>;
+  nodes: Array<Group>;
+  pageInfo: PageInfo;
+  totalCount?: Maybe<Scalars['Int']['output']>;
+};
+
+export type GroupDelegate = {
+  __typename?: 'GroupDelegate';
+  group?: Maybe<Group>;
+  orgId?: Maybe<Scalars['ID']['output']>;
+  principalId: Scalars['ID']['output'];
+  role?: Maybe<Scalars['String']['output']>;
+  type: MemberType;
+  user?: Maybe<DirectoryUser>;
+};
+
+export type GroupDelegateInput = {
+  orgId?: InputMaybe<Scalars['ID']['input']>;
+  principalId: Scalars['ID']['input'];
+  role: Scalars['String']['input'];
+  type?: InputMaybe<MemberType>;
+};
+
+export type GroupEdge = {
+  __typename?: 'GroupEdge';
+  cursor: Scalars['String']['output'];
+  node: Group;
+};
+
+export type GroupInheritance = {
+  __typename?: 'GroupInheritance';
+  nested?: Maybe<Scalars['Boolean']['output']>;
+  scope: Array<Scalars['String']['output']>;
+  type: Scalars['String']['output'];
+  value: Scalars['String']['output'];
+};
+
+export type GroupInheritanceInput = {
+  nested?: InputMaybe<Scalars['Boolean']['input']>;
+  scope?: InputMaybe<Array<Scalars['String']['input']>>;
+  type?: InputMaybe<Scalars['String']['input']>;
+  value: Scalars['String']['input'];
+};
+
+export type GroupMeta = {
+  __typename?: 'GroupMeta';
+  created?: Maybe<Scalars['DateTime']['output']>;
+  lastModified?: Maybe<Scalars['DateTime']['output']>;
+  location?: Maybe<Scalars['String']['output']>;
+  resourceType?: Maybe<Scalars['String']['output']>;
+  version?: Maybe<Scalars['String']['output']>;
+};
+
+export type GroupOrder = {
+  direction?: InputMaybe<GroupOrderDirection>;
+  field: GroupOrderField;
+};
+
+export type GroupOrderDirection =
+  | 'ASC'
+  | 'DESC';
+
+export type GroupOrderField =
+  | 'DISPLAY_NAME'
+  | 'ID'
+  | 'LAST_MODIFIED';
+
+export type GroupPatchOp =
+  | 'ADD'
+  | 'REMOVE'
+  | 'REPLACE';
+
+export type GroupPatchOperationInput = {
+  op: GroupPatchOp;
+  path?: InputMaybe<Scalars['String']['input']>;
+  value?: InputMaybe<Scalars['JSON']['input']>;
+};
+
+export type GroupPayload = {
+  __typename?: 'GroupPayload';
+  added?: Maybe<Array<Scalars['ID']['output']>>;
+  group?: Maybe<Group>;
+  pending: Array<Scalars['ID']['output']>;
+  removed?: Maybe<Array<Scalars['ID']['output']>>;
+  userErrors: Array<GroupUserError>;
+};
+
+export type GroupTextMatch = {
+  contains?: InputMaybe<Scalars['String']['input']>;
+  endsWith?: InputMaybe<Scalars['String']['input']>;
+  eq?: InputMaybe<Scalars['String']['input']>;
+  in?: InputMaybe<Array<Scalars['String']['input']>>;
+  startsWith?: InputMaybe<Scalars['String']['input']>;
+};
+
+export type GroupUserError = {
+  __typename?: 'GroupUserError';
+  code: GroupUserErrorCode;
+  field?: Maybe<Array<Scalars['String']['output']>>;
+  message: Scalars['String']['output'];
+  trackingId?: Maybe<Scalars['String']['output']>;
+};
+
+export type GroupUserErrorCode =
+  | 'CONFLICT'
+  | 'FAILED'
+  | 'INVALID'
+  | 'NOT_FOUND'
+  | 'OUTCOME_UNKNOWN'
+  | 'PARTIALLY_APPLIED'
+  | 'TOO_MANY_REMOVALS'
+  | 'UNSUPPORTED'
+  | 'VERSION_MISMATCH';
+
+export type GroupWhere = {
+  and?: InputMaybe<Array<GroupWhere>>;
+  displayName?: InputMaybe<GroupTextMatch>;
+  externalId?: InputMaybe<GroupTextMatch>;
+  modifiedAfter?: InputMaybe<Scalars['DateTime']['input']>;
+  not?: InputMaybe<GroupWhere>;
+  or?: InputMaybe<Array<GroupWhere>>;
+  usage?: InputMaybe<GroupTextMatch>;
+};
+
+export type Member = {
+  __typename?: 'Member';
+  display?: Maybe<Scalars['String']['output']>;
+  group?: Maybe<Group>;
+  id: Scalars['ID']['output'];
+  ref?: Maybe<Scalars['String']['output']>;
+  type: MemberType;
+  user?: Maybe<DirectoryUser>;
+};
+
+export type MemberConnection = {
+  __typename?: 'MemberConnection';
+  edges: Array<MemberEdge>;
+  nodes: Array<Member>;
+  pageInfo: PageInfo;
+  totalCount?: Maybe<Scalars['Int']['output']>;
+};
+
+export type MemberEdge = {
+  __typename?: 'MemberEdge';
+  cursor: Scalars['String']['output'];
+  node: Member;
+};
+
+export type MemberInput = {
+  id?: InputMaybe<Scalars['ID']['input']>;
+  type?: InputMaybe<MemberType>;
+  userName?: InputMaybe<Scalars['String']['input']>;
+};
+
+export type MemberType =
+  | 'GROUP'
+  | 'MACHINE'
+  | 'UNKNOWN'
+  | 'USER';
+
+export type MembershipPayload = {
+  __typename?: 'MembershipPayload';
+  added: Array<Scalars['ID']['output']>;
+  group?: Maybe<Group>;
+  pending: Array<Scalars['ID']['output']>;
+  removed: Array<Scalars['ID']['output']>;
+  userErrors: Array<GroupUserError>;
+};
+
+export type Mutation = {
+  __typename?: 'Mutation';
+  addGroupMembers?: Maybe<MembershipPayload>;
+  addGroupOwners?: Maybe<GroupPayload>;
+  createGroup?: Maybe<GroupPayload>;
+  createGroups?: Maybe<Array<GroupPayload>>;
+  deleteGroup?: Maybe<DeleteGroupPayload>;
+  deleteGroups?: Maybe<Array<DeleteGroupPayload>>;
+  patchGroup?: Maybe<GroupPayload>;
+  removeGroupMembers?: Maybe<MembershipPayload>;
+  removeGroupOwners?: Maybe<GroupPayload>;
+  replaceGroup?: Maybe<GroupPayload>;
+  syncGroupMembers?: Maybe<MembershipPayload>;
+  updateGroup?: Maybe<GroupPayload>;
+};
+
+
+export type MutationAddGroupMembersArgs = {
+  groupId: Scalars['ID']['input'];
+  members: Array<MemberInput>;
+};
+
+
+export type MutationAddGroupOwnersArgs = {
+  groupId: Scalars['ID']['input'];
+  ownerIds: Array<Scalars['ID']['input']>;
+};
+
+
+export type MutationCreateGroupArgs = {
+  input: CreateGroupInput;
+};
+
+
+export type MutationCreateGroupsArgs = {
+  inputs: Array<CreateGroupInput>;
+};
+
+
+export type MutationDeleteGroupArgs = {
+  id: Scalars['ID']['input'];
+  ifVersion?: InputMaybe<Scalars['String']['input']>;
+};
+
+
+export type MutationDeleteGroupsArgs = {
+  ids: Array<Scalars['ID']['input']>;
+};
+
+
+export type MutationPatchGroupArgs = {
+  id: Scalars['ID']['input'];
+  ifVersion?: InputMaybe<Scalars['String']['input']>;
+  operations: Array<GroupPatchOperationInput>;
+};
+
+
+export type MutationRemoveGroupMembersArgs = {
+  groupId: Scalars['ID']['input'];
+  members: Array<MemberInput>;
+};
+
+
+export type MutationRemoveGroupOwnersArgs = {
+  groupId: Scalars['ID']['input'];
+  ownerIds: Array<Scalars['ID']['input']>;
+};
+
+
+export type MutationReplaceGroupArgs = {
+  id: Scalars['ID']['input'];
+  ifVersion?: InputMaybe<Scalars['String']['input']>;
+  input: ReplaceGroupInput;
+};
+
+
+export type MutationSyncGroupMembersArgs = {
+  dryRun?: InputMaybe<Scalars['Boolean']['input']>;
+  groupId: Scalars['ID']['input'];
+  ifVersion?: InputMaybe<Scalars['String']['input']>;
+  maxRemovals?: InputMaybe<Scalars['Int']['input']>;
+  members: Array<MemberInput>;
+};
+
+
+export type MutationUpdateGroupArgs = {
+  id: Scalars['ID']['input'];
+  ifVersion?: InputMaybe<Scalars['String']['input']>;
+  input: UpdateGroupInput;
+};
+
+export type Owner = {
+  __typename?: 'Owner';
+  id: Scalars['ID']['output'];
+  user?: Maybe<DirectoryUser>;
+};
+
+export type PageInfo = {
+  __typename?: 'PageInfo';
+  endCursor?: Maybe<Scalars['String']['output']>;
+  hasNextPage: Scalars['Boolean']['output'];
+  hasPreviousPage: Scalars['Boolean']['output'];
+  startCursor?: Maybe<Scalars['String']['output']>;
+};
+
+export type Query = {
+  __typename?: 'Query';
+  directoryUser?: Maybe<DirectoryUser>;
+  directoryUsers?: Maybe<DirectoryUserConnection>;
+  group?: Maybe<Group>;
+  groups?: Maybe<GroupConnection>;
+  groupsByIds?: Maybe<Array<Maybe<Group>>>;
+};
+
+
+export type QueryDirectoryUserArgs = {
+  id: Scalars['ID']['input'];
+};
+
+
+export type QueryDirectoryUsersArgs = {
+  after?: InputMaybe<Scalars['String']['input']>;
+  filter?: InputMaybe<Scalars['String']['input']>;
+  first?: InputMaybe<Scalars['Int']['input']>;
+  search?: InputMaybe<Scalars['String']['input']>;
+};
+
+
+export type QueryGroupArgs = {
+  id: Scalars['ID']['input'];
+};
+
+
+export type QueryGroupsArgs = {
+  after?: InputMaybe<Scalars['String']['input']>;
+  filter?: InputMaybe<Scalars['String']['input']>;
+  first?: InputMaybe<Scalars['Int']['input']>;
+  offset?: InputMaybe<Scalars['Int']['input']>;
+  orderBy?: InputMaybe<GroupOrder>;
+  search?: InputMaybe<Scalars['String']['input']>;
+  where?: InputMaybe<GroupWhere>;
+};
+
+
+export type QueryGroupsByIdsArgs = {
+  ids: Array<Scalars['ID']['input']>;
+};
+
+export type ReplaceGroupInput = {
+  displayName: Scalars['String']['input'];
+  externalId?: InputMaybe<Scalars['String']['input']>;
+  inheritances?: InputMaybe<Array<GroupInheritanceInput>>;
+  managedBy?: InputMaybe<Array<GroupDelegateInput>>;
+  members: Array<MemberInput>;
+  ownerIds?: InputMaybe<Array<Scalars['ID']['input']>>;
+  usage?: InputMaybe<Scalars['String']['input']>;
+};
+
+export type UpdateGroupInput = {
+  displayName?: InputMaybe<Scalars['String']['input']>;
+  externalId?: InputMaybe<Scalars['String']['input']>;
+  inheritances?: InputMaybe<Array<GroupInheritanceInput>>;
+  managedBy?: InputMaybe<Array<GroupDelegateInput>>;
+  ownerIds?: InputMaybe<Array<Scalars['ID']['input']>>;
+  usage?: InputMaybe<Scalars['String']['input']>;
+};
+
+
+
+export type ResolverTypeWrapper<T> = Promise<T> | T;
+
+export type ReferenceResolver<TResult, TReference, TContext> = (
+      reference: TReference,
+      context: TContext,
+      info: GraphQLResolveInfo
+    ) => Promise<TResult> | TResult;
+
+      type ScalarCheck<T, S> = S extends true ? T : NullableCheck<T, S>;
+      type NullableCheck<T, S> = Maybe<T> extends T ? Maybe<ListCheck<NonNullable<T>, S>> : ListCheck<T, S>;
+      type ListCheck<T, S> = T extends (infer U)[] ? NullableCheck<U, S>[] : GraphQLRecursivePick<T, S>;
+      export type GraphQLRecursivePick<T, S> = { [K in keyof T & keyof S]: ScalarCheck<T[K], S[K]> };
+    
+
+export type ResolverWithResolve<TResult, TParent, TContext, TArgs> = {
+  resolve: ResolverFn<TResult, TParent, TContext, TArgs>;
+};
+export type Resolver<TResult, TParent = Record<PropertyKey, never>, TContext = Record<PropertyKey, never>, TArgs = Record<PropertyKey, never>> = ResolverFn<TResult, TParent, TContext, TArgs> | ResolverWithResolve<TResult, TParent, TContext, TArgs>;
+
+export type ResolverFn<TResult, TParent, TContext, TArgs> = (
+  parent: TParent,
+  args: TArgs,
+  context: TContext,
+  info: GraphQLResolveInfo
+) => Promise<TResult> | TResult;
+
+export type SubscriptionSubscribeFn<TResult, TParent, TContext, TArgs> = (
+  parent: TParent,
+  args: TArgs,
+  context: TContext,
+  info: GraphQLResolveInfo
+) => AsyncIterable<TResult> | Promise<AsyncIterable<TResult>>;
+
+export type SubscriptionResolveFn<TResult, TParent, TContext, TArgs> = (
+  parent: TParent,
+  args: TArgs,
+  context: TContext,
+  info: GraphQLResolveInfo
+) => TResult | Promise<TResult>;
+
+export interface SubscriptionSubscriberObject<TResult, TKey extends string, TParent, TContext, TArgs> {
+  subscribe: SubscriptionSubscribeFn<{ [key in TKey]: TResult }, TParent, TContext, TArgs>;
+  resolve?: SubscriptionResolveFn<TResult, { [key in TKey]: TResult }, TContext, TArgs>;
+}
+
+export interface SubscriptionResolverObject<TResult, TParent, TContext, TArgs> {
+  subscribe: SubscriptionSubscribeFn<any, TParent, TContext, TArgs>;
+  resolve: SubscriptionResolveFn<TResult, any, TContext, TArgs>;
+}
+
+export type SubscriptionObject<TResult, TKey extends string, TParent, TContext, TArgs> =
+  | SubscriptionSubscriberObject<TResult, TKey, TParent, TContext, TArgs>
+  | SubscriptionResolverObject<TResult, TParent, TContext, TArgs>;
+
+export type SubscriptionResolver<TResult, TKey extends string, TParent = Record<PropertyKey, never>, TContext = Record<PropertyKey, never>, TArgs = Record<PropertyKey, never>> =
+  | ((...args: any[]) => SubscriptionObject<TResult, TKey, TParent, TContext, TArgs>)
+  | SubscriptionObject<TResult, TKey, TParent, TContext, TArgs>;
+
+export type TypeResolveFn<TTypes, TParent = Record<PropertyKey, never>, TContext = Record<PropertyKey, never>> = (
+  parent: TParent,
+  context: TContext,
+  info: GraphQLResolveInfo
+) => Maybe<TTypes> | Promise<Maybe<TTypes>>;
+
+export type IsTypeOfResolverFn<T = Record<PropertyKey, never>, TContext = Record<PropertyKey, never>> = (obj: T, context: TContext, info: GraphQLResolveInfo) => boolean | Promise<boolean>;
+
+export type NextResolverFn<T> = () => Promise<T>;
+
+export type DirectiveResolverFn<TResult = Record<PropertyKey, never>, TParent = Record<PropertyKey, never>, TContext = Record<PropertyKey, never>, TArgs = Record<PropertyKey, never>> = (
+  next: NextResolverFn<TResult>,
+  parent: TParent,
+  args: TArgs,
+  context: TContext,
+  info: GraphQLResolveInfo
+) => TResult | Promise<TResult>;
+
+/** Mapping of federation types */
+export type FederationTypes = {
+  DirectoryUser: DirectoryUser;
+  Group: Group;
+};
+
+/** Mapping of federation reference types */
+export type FederationReferenceTypes = {
+  DirectoryUser:
+    ( { __typename: 'DirectoryUser' }
+    & GraphQLRecursivePick<FederationTypes['DirectoryUser'], {"id":true}> );
+  Group:
+    ( { __typename: 'Group' }
+    & GraphQLRecursivePick<FederationTypes['Group'], {"id":true}> );
+};
+
+
+
+/** Mapping between all available schema types and the resolvers types */
+export type ResolversTypes = {
+  CreateGroupInput: CreateGroupInput;
+  ID: ResolverTypeWrapper<Scalars['ID']['output']>;
+  DateTime: ResolverTypeWrapper<Scalars['DateTime']['output']>;
+  DeleteGroupPayload: ResolverTypeWrapper<DeleteGroupPayload>;
+  DirectoryUser: ResolverTypeWrapper<UserModel>;
+  Boolean: ResolverTypeWrapper<Scalars['Boolean']['output']>;
+  Int: ResolverTypeWrapper<Scalars['Int']['output']>;
+  DirectoryUserConnection: ResolverTypeWrapper<UserConnectionModel>;
+  DirectoryUserEdge: ResolverTypeWrapper<Omit<DirectoryUserEdge, 'node'> & { node: ResolversTypes['DirectoryUser'] }>;
+  Group: ResolverTypeWrapper<GroupModel>;
+  GroupConnection: ResolverTypeWrapper<GroupConnectionModel>;
+  GroupDelegate: ResolverTypeWrapper<DelegateModel>;
+  GroupDelegateInput: GroupDelegateInput;
+  GroupEdge: ResolverTypeWrapper<Omit<GroupEdge, 'node'> & { node: ResolversTypes['Group'] }>;
+  GroupInheritance: ResolverTypeWrapper<GroupInheritance>;
+  GroupInheritanceInput: GroupInheritanceInput;
+  GroupMeta: ResolverTypeWrapper<GroupMeta>;
+  GroupOrder: GroupOrder;
+  GroupOrderDirection: GroupOrderDirection;
+  GroupOrderField: GroupOrderField;
+  GroupPatchOp: GroupPatchOp;
+  GroupPatchOperationInput: GroupPatchOperationInput;
+  GroupPayload: ResolverTypeWrapper<GroupOutcomeModel>;
+  GroupTextMatch: GroupTextMatch;
+  GroupUserError: ResolverTypeWrapper<GroupUserError>;
+  GroupUserErrorCode: GroupUserErrorCode;
+  GroupWhere: GroupWhere;
+  JSON: ResolverTypeWrapper<Scalars['JSON']['output']>;
+  Member: ResolverTypeWrapper<MemberModel>;
+  MemberConnection: ResolverTypeWrapper<MemberConnectionModel>;
+  MemberEdge: ResolverTypeWrapper<Omit<MemberEdge, 'node'> & { node: ResolversTypes['Member'] }>;
+  MemberInput: MemberInput;
+  MemberType: MemberType;
+  MembershipPayload: ResolverTypeWrapper<GroupOutcomeModel>;
+  Mutation: ResolverTypeWrapper<Record<PropertyKey, never>>;
+  Owner: ResolverTypeWrapper<OwnerModel>;
+  PageInfo: ResolverTypeWrapper<PageInfo>;
+  Query: ResolverTypeWrapper<Record<PropertyKey, never>>;
+  ReplaceGroupInput: ReplaceGroupInput;
+  UpdateGroupInput: UpdateGroupInput;
+  String: ResolverTypeWrapper<Scalars['String']['output']>;
+};
+
+/** Mapping between all available schema types and the resolvers parents */
+export type ResolversParentTypes = {
+  CreateGroupInput: CreateGroupInput;
+  ID: Scalars['ID']['output'];
+  DateTime: Scalars['DateTime']['output'];
+  DeleteGroupPayload: DeleteGroupPayload;
+  DirectoryUser: UserModel;
+  Boolean: Scalars['Boolean']['output'];
+  Int: Scalars['Int']['output'];
+  DirectoryUserConnection: UserConnectionModel;
+  DirectoryUserEdge: Omit<DirectoryUserEdge, 'node'> & { node: ResolversParentTypes['DirectoryUser'] };
+  Group: GroupModel;
+  GroupConnection: GroupConnectionModel;
+  GroupDelegate: DelegateModel;
+  GroupDelegateInput: GroupDelegateInput;
+  GroupEdge: Omit<GroupEdge, 'node'> & { node: ResolversParentTypes['Group'] };
+  GroupInheritance: GroupInheritance;
+  GroupInheritanceInput: GroupInheritanceInput;
+  GroupMeta: GroupMeta;
+  GroupOrder: GroupOrder;
+  GroupPatchOperationInput: GroupPatchOperationInput;
+  GroupPayload: GroupOutcomeModel;
+  GroupTextMatch: GroupTextMatch;
+  GroupUserError: GroupUserError;
+  GroupWhere: GroupWhere;
+  JSON: Scalars['JSON']['output'];
+  Member: MemberModel;
+  MemberConnection: MemberConnectionModel;
+  MemberEdge: Omit<MemberEdge, 'node'> & { node: ResolversParentTypes['Member'] };
+  MemberInput: MemberInput;
+  MembershipPayload: GroupOutcomeModel;
+  Mutation: Record<PropertyKey, never>;
+  Owner: OwnerModel;
+  PageInfo: PageInfo;
+  Query: Record<PropertyKey, never>;
+  ReplaceGroupInput: ReplaceGroupInput;
+  UpdateGroupInput: UpdateGroupInput;
+  String: Scalars['String']['output'];
+};
+
+export type LinkDirectiveArgs = {
+  import?: Maybe<Array<Scalars['String']['input']>>;
+  url: Scalars['String']['input'];
+};
+
+export type LinkDirectiveResolver<Result, Parent, ContextType = GatewayContext, Args = LinkDirectiveArgs> = DirectiveResolverFn<Result, Parent, ContextType, Args>;
+
+export type ShareableDirectiveArgs = { };
+
+export type ShareableDirectiveResolver<Result, Parent, ContextType = GatewayContext, Args = ShareableDirectiveArgs> = DirectiveResolverFn<Result, Parent, ContextType, Args>;
+
+export interface DateTimeScalarConfig extends GraphQLScalarTypeConfig<ResolversTypes['DateTime'], any> {
+  name: 'DateTime';
+}
+
+export type DeleteGroupPayloadResolvers<ContextType = GatewayContext, ParentType extends ResolversParentTypes['DeleteGroupPayload'] = ResolversParentTypes['DeleteGroupPayload']> = {
+  deletedId?: Resolver<Maybe<ResolversTypes['ID']>, ParentType, ContextType>;
+  userErrors?: Resolver<Array<ResolversTypes['GroupUserError']>, ParentType, ContextType>;
+};
+
+export type DirectoryUserResolvers<ContextType = GatewayContext, ParentType extends ResolversParentTypes['DirectoryUser'] = ResolversParentTypes['DirectoryUser'], FederationReferenceType extends FederationReferenceTypes['DirectoryUser'] = FederationReferenceTypes['DirectoryUser']> = {
+  __resolveReference?: ReferenceResolver<Maybe<ResolversTypes['DirectoryUser']> | FederationReferenceType, FederationReferenceType, ContextType>;
+  active?: Resolver<Maybe<ResolversTypes['Boolean']>, ParentType, ContextType>;
+  department?: Resolver<Maybe<ResolversTypes['String']>, ParentType, ContextType>;
+  displayName?: Resolver<Maybe<ResolversTypes['String']>, ParentType, ContextType>;
+  email?: Resolver<Maybe<ResolversTypes['String']>, ParentType, ContextType>;
+  externalId?: Resolver<Maybe<ResolversTypes['String']>, ParentType, ContextType>;
+  familyName?: Resolver<Maybe<ResolversTypes['String']>, ParentType, ContextType>;
+  givenName?: Resolver<Maybe<ResolversTypes['String']>, ParentType, ContextType>;
+  groups?: Resolver<Maybe<ResolversTypes['GroupConnection']>, ParentType, ContextType, RequireFields<DirectoryUserGroupsArgs, 'first'>>;
+  id?: Resolver<ResolversTypes['ID'], ParentType, ContextType>;
+  photoUrl?: Resolver<Maybe<ResolversTypes['String']>, ParentType, ContextType>;
+  title?: Resolver<Maybe<ResolversTypes['String']>, ParentType, ContextType>;
+  userName?: Resolver<ResolversTypes['String'], ParentType, ContextType>;
+};
+
+export type DirectoryUserConnectionResolvers<ContextType = GatewayContext, ParentType extends ResolversParentTypes['DirectoryUserConnection'] = ResolversParentTypes['DirectoryUserConnection']> = {
+  edges?: Resolver<Array<ResolversTypes['DirectoryUserEdge']>, ParentType, ContextType>;
+  nodes?: Resolver<Array<ResolversTypes['DirectoryUser']>, ParentType, ContextType>;
+  pageInfo?: Resolver<ResolversTypes['PageInfo'], ParentType, ContextType>;
+  totalCount?: Resolver<Maybe<ResolversTypes['Int']>, ParentType, ContextType>;
+};
+
+export type DirectoryUserEdgeResolvers<ContextType = GatewayContext, ParentType extends ResolversParentTypes['DirectoryUserEdge'] = ResolversParentTypes['DirectoryUserEdge']> = {
+  cursor?: Resolver<ResolversTypes['String'], ParentType, ContextType>;
+  node?: Resolver<ResolversTypes['DirectoryUser'], ParentType, ContextType>;
+};
+
+export type GroupResolvers<ContextType = GatewayContext, ParentType extends ResolversParentTypes['Group'] = ResolversParentTypes['Group'], FederationReferenceType extends FederationReferenceTypes['Group'] = FederationReferenceTypes['Group']> = {
+  __resolveReference?: ReferenceResolver<Maybe<ResolversTypes['Group']> | FederationReferenceType, FederationReferenceType, ContextType>;
+  attribute?: Resolver<Maybe<ResolversTypes['JSON']>, ParentType, ContextType, RequireFields<GroupAttributeArgs, 'path'>>;
+  displayName?: Resolver<ResolversTypes['String'], ParentType, ContextType>;
+  externalId?: Resolver<Maybe<ResolversTypes['String']>, ParentType, ContextType>;
+  hasMember?: Resolver<Maybe<ResolversTypes['Boolean']>, ParentType, ContextType, RequireFields<GroupHasMemberArgs, 'id' | 'transitive'>>;
+  id?: Resolver<ResolversTypes['ID'], ParentType, ContextType>;
+  inheritances?: Resolver<Array<ResolversTypes['GroupInheritance']>, ParentType, ContextType>;
+  managedBy?: Resolver<Array<ResolversTypes['GroupDelegate']>, ParentType, ContextType>;
+  members?: Resolver<Maybe<ResolversTypes['MemberConnection']>, ParentType, ContextType, RequireFields<GroupMembersArgs, 'first'>>;
+  membershipPath?: Resolver<Maybe<Array<ResolversTypes['Group']>>, ParentType, ContextType, RequireFields<GroupMembershipPathArgs, 'memberId'>>;
+  meta?: Resolver<ResolversTypes['GroupMeta'], ParentType, ContextType>;
+  organizationId?: Resolver<Maybe<ResolversTypes['ID']>, ParentType, ContextType>;
+  owners?: Resolver<Array<ResolversTypes['Owner']>, ParentType, ContextType>;
+  provisionSource?: Resolver<Maybe<ResolversTypes['String']>, ParentType, ContextType>;
+  transitiveMembers?: Resolver<Maybe<ResolversTypes['MemberConnection']>, ParentType, ContextType, RequireFields<GroupTransitiveMembersArgs, 'first'>>;
+  usage?: Resolver<Maybe<ResolversTypes['String']>, ParentType, ContextType>;
+};
+
+export type GroupConnectionResolvers<ContextType = GatewayContext, ParentType extends ResolversParentTypes['GroupConnection'] = ResolversParentTypes['GroupConnection']> = {
+  edges?: Resolver<Array<ResolversTypes['GroupEdge']>, ParentType, ContextType>;
+  nodes?: Resolver<Array<ResolversTypes['Group']>, ParentType, ContextType>;
+  pageInfo?: Resolver<ResolversTypes['PageInfo'], ParentType, ContextType>;
+  totalCount?: Resolver<Maybe<ResolversTypes['Int']>, ParentType, ContextType>;
+};
+
+export type GroupDelegateResolvers<ContextType = GatewayContext, ParentType extends ResolversParentTypes['GroupDelegate'] = ResolversParentTypes['GroupDelegate']> = {
+  group?: Resolver<Maybe<ResolversTypes['Group']>, ParentType, ContextType>;
+  orgId?: Resolver<Maybe<ResolversTypes['ID']>, ParentType, ContextType>;
+  principalId?: Resolver<ResolversTypes['ID'], ParentType, ContextType>;
+  role?: Resolver<Maybe<ResolversTypes['String']>, ParentType, ContextType>;
+  type?: Resolver<ResolversTypes['MemberType'], ParentType, ContextType>;
+  user?: Resolver<Maybe<ResolversTypes['DirectoryUser']>, ParentType, ContextType>;
+};
+
+export type GroupEdgeResolvers<ContextType = GatewayContext, ParentType extends ResolversParentTypes['GroupEdge'] = ResolversParentTypes['GroupEdge']> = {
+  cursor?: Resolver<ResolversTypes['String'], ParentType, ContextType>;
+  node?: Resolver<ResolversTypes['Group'], ParentType, ContextType>;
+};
+
+export type GroupInheritanceResolvers<ContextType = GatewayContext, ParentType extends ResolversParentTypes['GroupInheritance'] = ResolversParentTypes['GroupInheritance']> = {
+  nested?: Resolver<Maybe<ResolversTypes['Boolean']>, ParentType, ContextType>;
+  scope?: Resolver<Array<ResolversTypes['String']>, ParentType, ContextType>;
+  type?: Resolver<ResolversTypes['String'], ParentType, ContextType>;
+  value?: Resolver<ResolversTypes['String'], ParentType, ContextType>;
+};
+
+export type GroupMetaResolvers<ContextType = GatewayContext, ParentType extends ResolversParentTypes['GroupMeta'] = ResolversParentTypes['GroupMeta']> = {
+  created?: Resolver<Maybe<ResolversTypes['DateTime']>, ParentType, ContextType>;
+  lastModified?: Resolver<Maybe<ResolversTypes['DateTime']>, ParentType, ContextType>;
+  location?: Resolver<Maybe<ResolversTypes['String']>, ParentType, ContextType>;
+  resourceType?: Resolver<Maybe<ResolversTypes['String']>, ParentType, ContextType>;
+  version?: Resolver<Maybe<ResolversTypes['String']>, ParentType, ContextType>;
+};
+
+export type GroupPayloadResolvers<ContextType = GatewayContext, ParentType extends ResolversParentTypes['GroupPayload'] = ResolversParentTypes['GroupPayload']> = {
+  added?: Resolver<Maybe<Array<ResolversTypes['ID']>>, ParentType, ContextType>;
+  group?: Resolver<Maybe<ResolversTypes['Group']>, ParentType, ContextType>;
+  pending?: Resolver<Array<ResolversTypes['ID']>, ParentType, ContextType>;
+  removed?: Resolver<Maybe<Array<ResolversTypes['ID']>>, ParentType, ContextType>;
+  userErrors?: Resolver<Array<ResolversTypes['GroupUserError']>, ParentType, ContextType>;
+};
+
+export type GroupUserErrorResolvers<ContextType = GatewayContext, ParentType extends ResolversParentTypes['GroupUserError'] = ResolversParentTypes['GroupUserError']> = {
+  code?: Resolver<ResolversTypes['GroupUserErrorCode'], ParentType, ContextType>;
+  field?: Resolver<Maybe<Array<ResolversTypes['String']>>, ParentType, ContextType>;
+  message?: Resolver<ResolversTypes['String'], ParentType, ContextType>;
+  trackingId?: Resolver<Maybe<ResolversTypes['String']>, ParentType, ContextType>;
+};
+
+export interface JsonScalarConfig extends GraphQLScalarTypeConfig<ResolversTypes['JSON'], any> {
+  name: 'JSON';
+}
+
+export type MemberResolvers<ContextType = GatewayContext, ParentType extends ResolversParentTypes['Member'] = ResolversParentTypes['Member']> = {
+  display?: Resolver<Maybe<ResolversTypes['String']>, ParentType, ContextType>;
+  group?: Resolver<Maybe<ResolversTypes['Group']>, ParentType, ContextType>;
+  id?: Resolver<ResolversTypes['ID'], ParentType, ContextType>;
+  ref?: Resolver<Maybe<ResolversTypes['String']>, ParentType, ContextType>;
+  type?: Resolver<ResolversTypes['MemberType'], ParentType, ContextType>;
+  user?: Resolver<Maybe<ResolversTypes['DirectoryUser']>, ParentType, ContextType>;
+};
+
+export type MemberConnectionResolvers<ContextType = GatewayContext, ParentType extends ResolversParentTypes['MemberConnection'] = ResolversParentTypes['MemberConnection']> = {
+  edges?: Resolver<Array<ResolversTypes['MemberEdge']>, ParentType, ContextType>;
+  nodes?: Resolver<Array<ResolversTypes['Member']>, ParentType, ContextType>;
+  pageInfo?: Resolver<ResolversTypes['PageInfo'], ParentType, ContextType>;
+  totalCount?: Resolver<Maybe<ResolversTypes['Int']>, ParentType, ContextType>;
+};
+
+export type MemberEdgeResolvers<ContextType = GatewayContext, ParentType extends ResolversParentTypes['MemberEdge'] = ResolversParentTypes['MemberEdge']> = {
+  cursor?: Resolver<ResolversTypes['String'], ParentType, ContextType>;
+  node?: Resolver<ResolversTypes['Member'], ParentType, ContextType>;
+};
+
+export type MembershipPayloadResolvers<ContextType = GatewayContext, ParentType extends ResolversParentTypes['MembershipPayload'] = ResolversParentTypes['MembershipPayload']> = {
+  added?: Resolver<Array<ResolversTypes['ID']>, ParentType, ContextType>;
+  group?: Resolver<Maybe<ResolversTypes['Group']>, ParentType, ContextType>;
+  pending?: Resolver<Array<ResolversTypes['ID']>, ParentType, ContextType>;
+  removed?: Resolver<Array<ResolversTypes['ID']>, ParentType, ContextType>;
+  userErrors?: Resolver<Array<ResolversTypes['GroupUserError']>, ParentType, ContextType>;
+};
+
+export type MutationResolvers<ContextType = GatewayContext, ParentType extends ResolversParentTypes['Mutation'] = ResolversParentTypes['Mutation']> = {
+  addGroupMembers?: Resolver<Maybe<ResolversTypes['MembershipPayload']>, ParentType, ContextType, RequireFields<MutationAddGroupMembersArgs, 'groupId' | 'members'>>;
+  addGroupOwners?: Resolver<Maybe<ResolversTypes['GroupPayload']>, ParentType, ContextType, RequireFields<MutationAddGroupOwnersArgs, 'groupId' | 'ownerIds'>>;
+  createGroup?: Resolver<Maybe<ResolversTypes['GroupPayload']>, ParentType, ContextType, RequireFields<MutationCreateGroupArgs, 'input'>>;
+  createGroups?: Resolver<Maybe<Array<ResolversTypes['GroupPayload']>>, ParentType, ContextType, RequireFields<MutationCreateGroupsArgs, 'inputs'>>;
+  deleteGroup?: Resolver<Maybe<ResolversTypes['DeleteGroupPayload']>, ParentType, ContextType, RequireFields<MutationDeleteGroupArgs, 'id'>>;
+  deleteGroups?: Resolver<Maybe<Array<ResolversTypes['DeleteGroupPayload']>>, ParentType, ContextType, RequireFields<MutationDeleteGroupsArgs, 'ids'>>;
+  patchGroup?: Resolver<Maybe<ResolversTypes['GroupPayload']>, ParentType, ContextType, RequireFields<MutationPatchGroupArgs, 'id' | 'operations'>>;
+  removeGroupMembers?: Resolver<Maybe<ResolversTypes['MembershipPayload']>, ParentType, ContextType, RequireFields<MutationRemoveGroupMembersArgs, 'groupId' | 'members'>>;
+  removeGroupOwners?: Resolver<Maybe<ResolversTypes['GroupPayload']>, ParentType, ContextType, RequireFields<MutationRemoveGroupOwnersArgs, 'groupId' | 'ownerIds'>>;
+  replaceGroup?: Resolver<Maybe<ResolversTypes['GroupPayload']>, ParentType, ContextType, RequireFields<MutationReplaceGroupArgs, 'id' | 'input'>>;
+  syncGroupMembers?: Resolver<Maybe<ResolversTypes['MembershipPayload']>, ParentType, ContextType, RequireFields<MutationSyncGroupMembersArgs, 'dryRun' | 'groupId' | 'members'>>;
+  updateGroup?: Resolver<Maybe<ResolversTypes['GroupPayload']>, ParentType, ContextType, RequireFields<MutationUpdateGroupArgs, 'id' | 'input'>>;
+};
+
+export type OwnerResolvers<ContextType = GatewayContext, ParentType extends ResolversParentTypes['Owner'] = ResolversParentTypes['Owner']> = {
+  id?: Resolver<ResolversTypes['ID'], ParentType, ContextType>;
+  user?: Resolver<Maybe<ResolversTypes['DirectoryUser']>, ParentType, ContextType>;
+};
+
+export type PageInfoResolvers<ContextType = GatewayContext, ParentType extends ResolversParentTypes['PageInfo'] = ResolversParentTypes['PageInfo']> = {
+  endCursor?: Resolver<Maybe<ResolversTypes['String']>, ParentType, ContextType>;
+  hasNextPage?: Resolver<ResolversTypes['Boolean'], ParentType, ContextType>;
+  hasPreviousPage?: Resolver<ResolversTypes['Boolean'], ParentType, ContextType>;
+  startCursor?: Resolver<Maybe<ResolversTypes['String']>, ParentType, ContextType>;
+};
+
+export type QueryResolvers<ContextType = GatewayContext, ParentType extends ResolversParentTypes['Query'] = ResolversParentTypes['Query']> = {
+  directoryUser?: Resolver<Maybe<ResolversTypes['DirectoryUser']>, ParentType, ContextType, RequireFields<QueryDirectoryUserArgs, 'id'>>;
+  directoryUsers?: Resolver<Maybe<ResolversTypes['DirectoryUserConnection']>, ParentType, ContextType, RequireFields<QueryDirectoryUsersArgs, 'first'>>;
+  group?: Resolver<Maybe<ResolversTypes['Group']>, ParentType, ContextType, RequireFields<QueryGroupArgs, 'id'>>;
+  groups?: Resolver<Maybe<ResolversTypes['GroupConnection']>, ParentType, ContextType, RequireFields<QueryGroupsArgs, 'first'>>;
+  groupsByIds?: Resolver<Maybe<Array<Maybe<ResolversTypes['Group']>>>, ParentType, ContextType, RequireFields<QueryGroupsByIdsArgs, 'ids'>>;
+};
+
+export type Resolvers<ContextType = GatewayContext> = {
+  DateTime?: GraphQLScalarType;
+  DeleteGroupPayload?: DeleteGroupPayloadResolvers<ContextType>;
+  DirectoryUser?: DirectoryUserResolvers<ContextType>;
+  DirectoryUserConnection?: DirectoryUserConnectionResolvers<ContextType>;
+  DirectoryUserEdge?: DirectoryUserEdgeResolvers<ContextType>;
+  Group?: GroupResolvers<ContextType>;
+  GroupConnection?: GroupConnectionResolvers<ContextType>;
+  GroupDelegate?: GroupDelegateResolvers<ContextType>;
+  GroupEdge?: GroupEdgeResolvers<ContextType>;
+  GroupInheritance?: GroupInheritanceResolvers<ContextType>;
+  GroupMeta?: GroupMetaResolvers<ContextType>;
+  GroupPayload?: GroupPayloadResolvers<ContextType>;
+  GroupUserError?: GroupUserErrorResolvers<ContextType>;
+  JSON?: GraphQLScalarType;
+  Member?: MemberResolvers<ContextType>;
+  MemberConnection?: MemberConnectionResolvers<ContextType>;
+  MemberEdge?: MemberEdgeResolvers<ContextType>;
+  MembershipPayload?: MembershipPayloadResolvers<ContextType>;
+  Mutation?: MutationResolvers<ContextType>;
+  Owner?: OwnerResolvers<ContextType>;
+  PageInfo?: PageInfoResolvers<ContextType>;
+  Query?: QueryResolvers<ContextType>;
+};
+
+export type DirectiveResolvers<ContextType = GatewayContext> = {
+  link?: LinkDirectiveResolver<any, any, ContextType>;
+  shareable?: ShareableDirectiveResolver<any, any, ContextType>;
+};

@@ -1,0 +1,153 @@
+// Limits that the query's text alone decides.
+import {
+  Kind,
+  visit,
+  type DocumentNode,
+  type FragmentDefinitionNode,
+  type GraphQLError,
+  type SelectionSetNode,
+  type ValidationRule,
+} from 'graphql';
+import { limitExceeded } from '../errors.js';
+import type { Limits } from './limits.js';
+
+/** Validation compares every two fields of one name, arguments included: this much takes a fraction of a second. */
+const MAX_COMPARISON_WORK = 400_000;
+
+export interface Size {
+  fields: number;
+  aliases: number;
+  depth: number;
+}
+
+/**
+ * Rules run side by side, and some standard ones take quadratic or exponential time. So an oversized
+ * document is not only reported but replaced with an empty one, before the others reach its fields.
+ */
+export function documentLimitsRule(limits: Limits): ValidationRule {
+  return (context) => ({
+    Document(document) {
+      const excess = excessOf(document, limits);
+      if (!excess) return undefined;
+      context.reportError(excess);
+      return { ...document, definitions: [] };
+    },
+  });
+}
+
+export function queryTooLong(query: string, { queryBytes }: Limits): GraphQLError | undefined {
+  const tooLong = query.length > queryBytes || Buffer.byteLength(query) > queryBytes;
+  return tooLong
+    ? limitExceeded(`The query text is longer than ${queryBytes} bytes`, 'MAX_QUERY_BYTES')
+    : undefined;
+}
+
+export function inputTooDeep({ inputDepth }: Limits): GraphQLError {
+  return limitExceeded(`An input value nests more than ${inputDepth} levels deep`, 'MAX_INPUT_DEPTH');
+}
+
+/** The size of all operations with their fragments written out, in linear time. */
+export function sizeOf(document: DocumentNode): Size {
+  const fragments = fragmentsOf(document);
+  const known = new Map<string, Size>();
+
+  function fragmentSize(name: string): Size {
+    const size = known.get(name);
+    if (size) return size;
+    // Cuts a cycle short; a standard rule reports it.
+    known.set(name, measure(undefined));
+    const measured = measure(fragments.get(name)?.selectionSet);
+    known.set(name, measured);
+    return measured;
+  }
+
+  function measure(selectionSet: SelectionSetNode | undefined): Size {
+    const total = { fields: 0, aliases: 0, depth: 0 };
+    for (const node of selectionSet?.selections ?? []) {
+      const inner =
+        node.kind === Kind.FRAGMENT_SPREAD ? fragmentSize(node.name.value) : measure(node.selectionSet);
+      const isField = node.kind === Kind.FIELD;
+      total.fields += inner.fields + 1;
+      total.aliases += inner.aliases + Number(isField && node.alias !== undefined);
+      total.depth = Math.max(total.depth, inner.depth + Number(isField));
+    }
+    return total;
+  }
+
+  const operations = document.definitions.filter((node) => node.kind === Kind.OPERATION_DEFINITION);
+  const used = operations.map(({ selectionSet }) => measure(selectionSet));
+  // Validation also walks fragments that nothing uses.
+  const unused = [...fragments.keys()].filter((name) => !known.has(name)).map(fragmentSize);
+  return [...used, ...unused].reduce(
+    (largest, size) => ({
+      fields: Math.max(largest.fields, size.fields),
+      aliases: Math.max(largest.aliases, size.aliases),
+      depth: Math.max(largest.depth, size.depth),
+    }),
+    measure(undefined),
+  );
+}
+
+export function fragmentsOf(document: DocumentNode): Map<string, FragmentDefinitionNode> {
+  const fragments = document.definitions.filter((node) => node.kind === Kind.FRAGMENT_DEFINITION);
+  return new Map(fragments.map((fragment) => [fragment.name.value, fragment]));
+}
+
+function excessOf(document: DocumentNode, limits: Limits): GraphQLError | undefined {
+  const tooLong = queryTooLong(document.loc?.source.body ?? '', limits);
+  if (tooLong) return tooLong;
+  const tooManyFields = limitExceeded(
+    `With its fragments written out, the query has more than ${limits.fields} fields`,
+    'MAX_FIELDS',
+  );
+  // First what needs no recursion: it bounds the recursion of `sizeOf`.
+  const written = surveyText(document);
+  if (written.inputDepth > limits.inputDepth) return inputTooDeep(limits);
+  if (written.selections > limits.fields) return tooManyFields;
+  const { fields, aliases, depth } = sizeOf(document);
+  if (depth > limits.depth)
+    return limitExceeded(`The query is ${depth} levels deep; the limit is ${limits.depth}`, 'MAX_DEPTH');
+  if (fields > limits.fields) return tooManyFields;
+  if (aliases > limits.aliases)
+    return limitExceeded(`The query has ${aliases} aliases; the limit is ${limits.aliases}`, 'MAX_ALIASES');
+  if (written.comparisonWork > MAX_COMPARISON_WORK * Math.max(1, (limits.fields / 2000) ** 2)) {
+    return limitExceeded('The query repeats one field too often', 'MAX_FIELDS');
+  }
+  return undefined;
+}
+
+function surveyText(document: DocumentNode): {
+  selections: number;
+  inputDepth: number;
+  comparisonWork: number;
+} {
+  const repeats = new Map<string, { count: number; length: number }>();
+  let selections = 0;
+  let nesting = 0;
+  let inputDepth = 0;
+  const nested = {
+    enter: () => void (inputDepth = Math.max(inputDepth, ++nesting)),
+    leave: () => void nesting--,
+  };
+  const note = (name: string, length: number): void => {
+    const seen = repeats.get(name) ?? { count: 0, length: 0 };
+    repeats.set(name, { count: seen.count + 1, length: seen.length + length });
+    selections++;
+  };
+  visit(document, {
+    ObjectValue: nested,
+    ListValue: nested,
+    ListType: nested,
+    InlineFragment: () => void selections++,
+    FragmentSpread: () => note('...', 1),
+    Field({ alias, name, arguments: args = [] }) {
+      const argumentsLength = (args.at(-1)?.loc?.end ?? 0) - (args[0]?.loc?.start ?? 0);
+      note((alias ?? name).value, 1 + argumentsLength);
+    },
+  });
+  const comparisonWork = [...repeats.values()].reduce(
+    (sum, { count, length }) => sum + (count - 1) * length,
+    0,
+  );
+  return { selections, inputDepth, comparisonWork };
+}

@@ -1,0 +1,182 @@
+// Limits that also depend on the variables. They are checked before anything is executed.
+import {
+  getNamedType,
+  getNullableType,
+  GraphQLError,
+  isListType,
+  isObjectType,
+  Kind,
+  valueFromASTUntyped,
+  type DocumentNode,
+  type FieldNode,
+  type GraphQLNamedType,
+  type GraphQLSchema,
+  type OperationDefinitionNode,
+  type SelectionSetNode,
+} from 'graphql';
+import { MAX_FILTER_LENGTH } from '../../scim/filter/build.js';
+import { isObject } from '../../scim/json.js';
+import { BATCH_SIZE } from '../../scim/reads/batches.js';
+import { limitExceeded } from '../errors.js';
+import { isIncluded, type Variables } from '../selection.js';
+import { fragmentsOf, inputTooDeep } from './document.js';
+import { MAX_BULK_ITEMS, MAX_IDS, MAX_PAGE_SIZE, type Limits } from './limits.js';
+
+/** Lists with no `first`: Webex's limit where it has one, else a guess. */
+const ASSUMED_LENGTH: Record<string, number> = {
+  owners: 30,
+  managedBy: 30,
+  inheritances: 10,
+  membershipPath: 10,
+};
+/** Aliases can make a node arbitrarily wide, so this many field values count as a node too. */
+const VALUES_PER_NODE = 10;
+const ENTITY_TYPES: unknown[] = ['Group', 'DirectoryUser'];
+
+export interface Operation {
+  schema: GraphQLSchema;
+  document: DocumentNode;
+  operation: OperationDefinitionNode;
+  /** As sent: not yet coerced, so anything at all. */
+  variables: Variables;
+}
+
+type Arguments = Record<string, unknown>;
+
+export function assertWithinLimits(
+  { schema, document, operation, variables: sent }: Operation,
+  limits: Limits,
+): void {
+  if (nestsDeeperThan(sent, limits.inputDepth + 1)) throw inputTooDeep(limits);
+  const variables = withDefaults(operation, sent);
+  const fragments = fragmentsOf(document);
+  const idsToRead = new Set<unknown>();
+  let nodes = 0;
+  let values = 0;
+
+  function walk(
+    selectionSet: SelectionSetNode,
+    type: GraphQLNamedType | null | undefined,
+    copies: number,
+    pageSize: number,
+  ): void {
+    for (const node of selectionSet.selections) {
+      if (!isIncluded(node, variables)) continue;
+      if (node.kind !== Kind.FIELD) {
+        const fragment = node.kind === Kind.INLINE_FRAGMENT ? node : fragments.get(node.name.value);
+        const condition = fragment?.typeCondition;
+        if (fragment)
+          walk(
+            fragment.selectionSet,
+            condition ? schema.getType(condition.name.value) : type,
+            copies,
+            pageSize,
+          );
+        continue;
+      }
+      values += copies;
+      const name = node.name.value;
+      const field = isObjectType(type) ? type.getFields()[name] : undefined;
+      if (!field || !node.selectionSet) continue;
+
+      const args = argumentsOf(node, variables);
+      assertArgumentsFit(name, args, limits);
+      const keys = listOf(args.ids ?? args.representations ?? args.inputs);
+      if (type === schema.getQueryType()) for (const key of keys) idsToRead.add(isObject(key) ? key.id : key);
+
+      let length = 1;
+      if (isListType(getNullableType(field.type))) {
+        length =
+          name === 'nodes' || name === 'edges'
+            ? pageSize
+            : (ASSUMED_LENGTH[name] ?? Math.max(1, keys.length));
+        nodes += copies * length;
+      }
+      const first = args.first ?? field.args.find((argument) => argument.name === 'first')?.defaultValue;
+      walk(
+        node.selectionSet,
+        getNamedType(field.type),
+        copies * length,
+        typeof first === 'number' ? first : 0,
+      );
+    }
+  }
+  walk(operation.selectionSet, schema.getRootType(operation.operation), 1, 0);
+
+  const estimate = Math.max(nodes, Math.ceil(values / VALUES_PER_NODE));
+  if (estimate > limits.nodes) {
+    throw limitExceeded(
+      `The query could return ${estimate} nodes; the limit is ${limits.nodes}. Lower \`first\``,
+      'MAX_NODES',
+    );
+  }
+  if (idsToRead.size > limits.directoryReads * BATCH_SIZE) {
+    throw limitExceeded(
+      `Reading ${idsToRead.size} ids takes more than ${limits.directoryReads} directory reads`,
+      'MAX_DIRECTORY_READS',
+    );
+  }
+}
+
+function assertArgumentsFit(field: string, args: Arguments, limits: Limits): void {
+  const { first, where } = args;
+  if (typeof first === 'number' && (first < 0 || first > MAX_PAGE_SIZE)) {
+    throw badInput(`\`first\` on \`${field}\` must be from 0 to ${MAX_PAGE_SIZE}, not ${first}.`);
+  }
+  // The filter that it compiles to is about as long.
+  if (where !== undefined && JSON.stringify(where).length > 4 * MAX_FILTER_LENGTH) {
+    throw limitExceeded(`\`where\` is too long for a filter of ${MAX_FILTER_LENGTH} characters`);
+  }
+  if (
+    listOf(args.representations).some(
+      (entity) => !isObject(entity) || !ENTITY_TYPES.includes(entity.__typename),
+    )
+  ) {
+    throw badInput('Each representation needs the `__typename` Group or DirectoryUser.');
+  }
+
+  const items = listOf(args.ids ?? args.inputs ?? args.operations).length;
+  const maxItems = field === 'groupsByIds' ? MAX_IDS : MAX_BULK_ITEMS;
+  if (items > maxItems) throw limitExceeded(`\`${field}\` takes at most ${maxItems} items, not ${items}`);
+
+  const members = [args, ...listOf(args.input ?? args.inputs)]
+    .filter(isObject)
+    .reduce((sum, input) => sum + Math.max(listOf(input.members).length, listOf(input.ownerIds).length), 0);
+  if (members > limits.membersPerMutation) {
+    throw limitExceeded(
+      `\`${field}\` was given ${members} members; the limit is ${limits.membersPerMutation}`,
+      'MAX_MEMBERS_PER_MUTATION',
+    );
+  }
+}
+
+function withDefaults({ variableDefinitions = [] }: OperationDefinitionNode, sent: Variables): Variables {
+  return Object.fromEntries(
+    variableDefinitions.map(({ variable: { name }, defaultValue }) => [
+      name.value,
+      Object.hasOwn(sent, name.value) ? sent[name.value] : defaultValue && valueFromASTUntyped(defaultValue),
+    ]),
+  );
+}
+
+function argumentsOf(node: FieldNode, variables: Variables): Arguments {
+  const args: Arguments = {};
+  for (const { name, value } of node.arguments ?? [])
+    args[name.value] = valueFromASTUntyped(value, variables);
+  return args;
+}
+
+/** GraphQL takes a lone value for a list of one. */
+function listOf(value: unknown): unknown[] {
+  if (Array.isArray(value)) return value;
+  return value == null ? [] : [value];
+}
+
+function nestsDeeperThan(value: unknown, levels: number): boolean {
+  if (typeof value !== 'object' || value === null) return false;
+  return levels === 0 || Object.values(value).some((inner) => nestsDeeperThan(inner, levels - 1));
+}
+
+function badInput(message: string): GraphQLError {
+  return new GraphQLError(message, { extensions: { code: 'BAD_USER_INPUT', http: { status: 400 } } });
+}

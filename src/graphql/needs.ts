@@ -1,0 +1,111 @@
+// Plans directory reads from the selection set.
+import { getArgumentValues, type FieldNode, type GraphQLObjectType, type GraphQLResolveInfo } from 'graphql';
+import { isPagedWalk, type MembersRequest } from '../directory/reads/members.js';
+import { DirectoryError } from '../scim/errors.js';
+import type { MemberType } from '../scim/model.js';
+import { decodeCursor, memberPosition, peekCursor, type ListIdentity } from './connection.js';
+import type { GroupMembersArgs } from './generated/types.js';
+import { selectionBelow, selectionOfItems, type Selection } from './selection.js';
+
+export const DEFAULT_MEMBER_PAGE = 100;
+const WALKS_MEMBERS = ['transitiveMembers', 'hasMember', 'membershipPath'];
+
+export interface GroupNeeds {
+  onlyId: boolean;
+  /** Reading the group with its members would save a call. */
+  members: boolean;
+}
+
+/** A field is resolved once for every item of a list, but its selection is the same for all. */
+function oncePerField<T>(plan: (info: GraphQLResolveInfo) => T): (info: GraphQLResolveInfo) => T {
+  // The variables are an object of the execution's own, so plans go when the request does.
+  const plansByExecution = new WeakMap<object, Map<object, T>>();
+  return (info) => {
+    let plans = plansByExecution.get(info.variableValues);
+    if (!plans) plansByExecution.set(info.variableValues, (plans = new Map<object, T>()));
+    if (!plans.has(info.fieldNodes)) plans.set(info.fieldNodes, plan(info));
+    return plans.get(info.fieldNodes) as T;
+  };
+}
+
+export const groupNeeds = oncePerField((info) =>
+  needsOf(selectionBelow(info.fieldNodes, info, 'Group'), info),
+);
+
+export const userNeedsGroups = oncePerField((info) =>
+  selectionBelow(info.fieldNodes, info, 'DirectoryUser').has('groups'),
+);
+
+export const connectionNeeds = oncePerField((info) => {
+  const connection = selectionBelow(info.fieldNodes, info);
+  return { counts: connection.has('totalCount'), items: selectionOfItems(connection, info) };
+});
+
+export const listedGroupsNeedMembers = oncePerField(
+  (info) => needsOf(connectionNeeds(info).items, info).members,
+);
+
+export function memberList(field: string, groupId: string, type: MemberType | undefined): ListIdentity {
+  return [field, groupId, type];
+}
+
+export function selectableType(type: MemberType | null | undefined): MemberType | undefined {
+  if (type !== 'UNKNOWN') return type ?? undefined;
+  throw new DirectoryError('BAD_USER_INPUT', 'UNKNOWN is for output only. Use USER, GROUP or MACHINE.');
+}
+
+export function membersRequest(groupId: string, args: GroupMembersArgs): MembersRequest {
+  const type = selectableType(args.type);
+  const after = decodeCursor(args.after, memberList('members', groupId, type), memberPosition);
+  return { type, after, first: args.first ?? DEFAULT_MEMBER_PAGE };
+}
+
+/** The one page of /Members that answers the whole selection on a group, if there is one. */
+export function soleMembersRequest(groupId: string, info: GraphQLResolveInfo): MembersRequest | undefined {
+  const selection = selectionBelow(info.fieldNodes, info);
+  const [node, ...others] = selection.get('members') ?? [];
+  if (
+    !node ||
+    !selectsOnly(selection, ['id', 'members']) ||
+    others.some(({ alias }) => alias?.value !== node.alias?.value)
+  ) {
+    return undefined;
+  }
+  const request = requestIfValid(groupId, node, info);
+  if (request?.after) return isPagedWalk(request.after) ? request : undefined;
+  // /Members does not give `$ref`, so a list that fits inside the group is better read there.
+  return selectionOfItems(selectionBelow([node, ...others], info), info).has('ref') ? undefined : request;
+}
+
+function needsOf(selection: Selection, info: GraphQLResolveInfo): GroupNeeds {
+  const continuesPagedWalk = (node: FieldNode): boolean =>
+    isPagedWalk(peekCursor(argumentsOf(node, info).after, memberPosition));
+  return {
+    onlyId: selectsOnly(selection, ['id']),
+    members:
+      WALKS_MEMBERS.some((name) => selection.has(name)) ||
+      !(selection.get('members') ?? []).every(continuesPagedWalk),
+  };
+}
+
+function selectsOnly(selection: Selection, names: string[]): boolean {
+  return [...selection.keys()].every((name) => name === '__typename' || names.includes(name));
+}
+
+/** Bad arguments are left for the `members` field to report, so that they cost that field alone. */
+function requestIfValid(
+  groupId: string,
+  node: FieldNode,
+  info: GraphQLResolveInfo,
+): MembersRequest | undefined {
+  try {
+    return membersRequest(groupId, argumentsOf(node, info));
+  } catch {
+    return undefined;
+  }
+}
+
+function argumentsOf(node: FieldNode, { schema, variableValues }: GraphQLResolveInfo): GroupMembersArgs {
+  const { members } = (schema.getType('Group') as GraphQLObjectType).getFields();
+  return members ? getArgumentValues(members, node, variableValues) : {};
+}

@@ -1,0 +1,77 @@
+import type { GraphQLResolveInfo } from 'graphql';
+import { listGroups } from '../../directory/reads/listings.js';
+import { groupByItsMembers } from '../../directory/reads/members.js';
+import { groupAttribute } from '../../scim/attributes.js';
+import { DirectoryError } from '../../scim/errors.js';
+import type { Group } from '../../scim/model.js';
+import type { Order } from '../../scim/reads/search.js';
+import { connectionResolvers, decodeCursor, listPosition } from '../connection.js';
+import type { GatewayContext } from '../context.js';
+import type { GroupOrderField, Resolvers } from '../generated/types.js';
+import { groupNeeds, listedGroupsNeedMembers, soleMembersRequest } from '../needs.js';
+import { referencedId } from './references.js';
+
+export const DEFAULT_SEARCH_PAGE = 50;
+
+const SORT_PATHS: Record<GroupOrderField, Order['path']> = {
+  DISPLAY_NAME: 'displayName',
+  ID: 'id',
+  LAST_MODIFIED: 'meta.lastModified',
+};
+
+async function loadGroup(
+  id: unknown,
+  { scim }: GatewayContext,
+  info: GraphQLResolveInfo,
+): Promise<Group | null> {
+  const directory = scim.read();
+  return directory.groups.load(directory.id(referencedId(id)), groupNeeds(info).members);
+}
+
+export const groupResolvers: Resolvers = {
+  Query: {
+    group(_, args, { scim }, info) {
+      const directory = scim.read();
+      const id = directory.id(args.id);
+      const request = directory.session.profile.hasMembersEndpoint ? soleMembersRequest(id, info) : undefined;
+      return request
+        ? groupByItsMembers(directory, id, request)
+        : directory.groups.load(id, groupNeeds(info).members);
+    },
+
+    groupsByIds(_, { ids }, context, info) {
+      context.scim.read();
+      // A promise each, so that each fails alone. The generated type cannot say that one may hold null.
+      return ids.map((id) => loadGroup(id, context, info) as Promise<Group>);
+    },
+
+    async groups(_, { search, where, filter, orderBy, first, after, offset }, { scim }, info) {
+      const directory = scim.read();
+      if (offset != null && (after != null || offset < 0)) {
+        throw new DirectoryError(
+          'BAD_USER_INPUT',
+          offset < 0 ? '`offset` must not be negative.' : 'Give `offset` or `after`, not both.',
+        );
+      }
+      const order = orderBy
+        ? { path: SORT_PATHS[orderBy.field], descending: orderBy.direction === 'DESC' }
+        : undefined;
+      const list = ['groups', await directory.session.orgId(), search || null, where, filter || null, order];
+      const page = await listGroups(directory, {
+        criteria: { search, where, filter },
+        order,
+        from: decodeCursor(after, list, listPosition) ?? { offset: offset ?? 0 },
+        first: first ?? DEFAULT_SEARCH_PAGE,
+        detailed: listedGroupsNeedMembers(info),
+      });
+      return { ...page, list };
+    },
+  },
+
+  Group: {
+    __resolveReference: ({ id }, context, info) => loadGroup(id, context, info),
+    attribute: (group, { path }) => groupAttribute(group, path),
+  },
+
+  GroupConnection: connectionResolvers,
+};

@@ -1,0 +1,30 @@
+import type { GraphQLResolveInfo } from 'graphql';
+import { DirectoryError } from '../../scim/errors.js';
+import type { Group, Member, User } from '../../scim/model.js';
+import type { GatewayContext } from '../context.js';
+import { groupNeeds, userNeedsGroups } from '../needs.js';
+
+/** An entity's key arrives as any JSON at all. */
+export function referencedId(id: unknown): string {
+  if (typeof id === 'string' || typeof id === 'number') return String(id);
+  throw new DirectoryError('BAD_USER_INPUT', 'A representation needs an `id` that is a string.');
+}
+
+type Reference = Pick<Member, 'id' | 'type'> & { untyped?: boolean };
+
+export function userBehind(
+  reference: Reference,
+  { scim }: GatewayContext,
+  info: GraphQLResolveInfo,
+): Promise<User | null> | null {
+  const mayBeUser = reference.type === 'USER' || reference.untyped;
+  return mayBeUser ? scim.read().users.load(reference.id, userNeedsGroups(info)) : null;
+}
+
+export function groupBehind(
+  reference: Reference,
+  { scim }: GatewayContext,
+  info: GraphQLResolveInfo,
+): Promise<Group | null> | null {
+  return reference.type === 'GROUP' ? scim.read().groups.load(reference.id, groupNeeds(info).members) : null;
+}

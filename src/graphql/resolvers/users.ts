@@ -1,0 +1,54 @@
+import type { GraphQLResolveInfo } from 'graphql';
+import { groupsOfUser, listUsers } from '../../directory/reads/listings.js';
+import type { User } from '../../scim/model.js';
+import { START } from '../../scim/reads/paging.js';
+import { connectionResolvers, decodeCursor, idPosition, listPosition } from '../connection.js';
+import type { GatewayContext } from '../context.js';
+import type { Resolvers } from '../generated/types.js';
+import { connectionNeeds, DEFAULT_MEMBER_PAGE, listedGroupsNeedMembers, userNeedsGroups } from '../needs.js';
+import { DEFAULT_SEARCH_PAGE } from './groups.js';
+import { referencedId } from './references.js';
+
+async function loadUser(
+  id: unknown,
+  { scim }: GatewayContext,
+  info: GraphQLResolveInfo,
+): Promise<User | null> {
+  const directory = scim.read();
+  return directory.users.load(directory.id(referencedId(id)), userNeedsGroups(info));
+}
+
+export const userResolvers: Resolvers = {
+  Query: {
+    directoryUser: (_, { id }, context, info) => loadUser(id, context, info),
+
+    async directoryUsers(_, { search, filter, first, after }, { scim }, info) {
+      const directory = scim.read();
+      const list = ['users', await directory.session.orgId(), search || null, filter || null];
+      const page = await listUsers(directory, {
+        criteria: { search, filter },
+        from: decodeCursor(after, list, listPosition) ?? START,
+        first: first ?? DEFAULT_SEARCH_PAGE,
+        detailed: connectionNeeds(info).items.has('groups'),
+      });
+      return { ...page, list };
+    },
+  },
+
+  DirectoryUser: {
+    __resolveReference: ({ id }, context, info) => loadUser(id, context, info),
+
+    async groups(user, { first, after }, { scim }, info) {
+      const list = ['groupsOfUser', user.id];
+      const page = await groupsOfUser(scim.read(), user, {
+        after: decodeCursor(after, list, idPosition),
+        first: first ?? DEFAULT_MEMBER_PAGE,
+        withMembers: listedGroupsNeedMembers(info),
+        counts: connectionNeeds(info).counts,
+      });
+      return { ...page, list };
+    },
+  },
+
+  DirectoryUserConnection: connectionResolvers,
+};

@@ -1,0 +1,89 @@
+#!/usr/bin/env node
+import { readFileSync } from 'node:fs';
+import { Command } from 'commander';
+import { readEnvFile } from './config/env-file.js';
+import { SettingsError } from './config/read.js';
+import type { GatewayOptions, SettingName } from './config/settings.js';
+
+type Flags = Record<string, string | boolean | undefined>;
+
+const SETTING_OF_FLAG: Record<string, SettingName> = {
+  provider: 'SCIM_PROVIDER',
+  baseUrl: 'SCIM_BASE_URL',
+  orgId: 'WEBEX_ORG_ID',
+  host: 'HOST',
+  port: 'PORT',
+  corsOrigins: 'CORS_ORIGINS',
+  readOnly: 'READ_ONLY',
+};
+
+/** Flags win over the environment, and the environment over the file. */
+function optionsFrom(flags: Flags): GatewayOptions {
+  const file = readEnvFile(String(flags.dotenv ?? '.env'), flags.dotenv !== undefined);
+  // Into the environment, where the proxy settings are looked for.
+  for (const [name, value] of Object.entries(file)) process.env[name] ??= value;
+  const given = Object.entries(SETTING_OF_FLAG).filter(([flag]) => flags[flag] !== undefined);
+  return { ...process.env, ...Object.fromEntries(given.map(([flag, name]) => [name, String(flags[flag])])) };
+}
+
+function withDirectoryFlags(command: Command): Command {
+  return command
+    .option('--provider <name>', 'sandbox, webex or generic (SCIM_PROVIDER)')
+    .option('--base-url <url>', "the directory's base URL (SCIM_BASE_URL)")
+    .option('--org-id <id>', 'the Webex organization (WEBEX_ORG_ID)')
+    .option('--dotenv <path>', 'read settings from this file, not from .env');
+}
+
+const { version } = JSON.parse(readFileSync(new URL('../package.json', import.meta.url), 'utf8')) as {
+  version: string;
+};
+
+const program = new Command('scim-groups-gateway')
+  .description('A GraphQL gateway over SCIM 2.0 groups. With no settings, it serves a demo directory.')
+  .version(version)
+  .showHelpAfterError('See --help.')
+  .addHelpText(
+    'after',
+    '\nSettings come from the environment and .env; docs/settings.md lists them.\nFor the flags of a command: scim-groups-gateway serve --help',
+  );
+
+// Commands load on demand, so that --help and a mistake in the settings answer at once.
+withDirectoryFlags(program.command('serve', { isDefault: true }))
+  .description('run the gateway (the default)')
+  .option('--host <address>', 'the address to listen on (HOST, default 127.0.0.1)')
+  .option('--port <number>', 'the port to listen on (PORT, default 4000)')
+  .option('--cors-origins <list>', 'origins that browsers may call from (CORS_ORIGINS)')
+  .option('--read-only', 'refuse all mutations (READ_ONLY)')
+  .action(async (flags: Flags) => (await import('./commands/serve.js')).serve(optionsFrom(flags)));
+
+withDirectoryFlags(program.command('check'))
+  .description('test the settings against the directory')
+  .option('--write', 'also try each kind of write, on one temporary group')
+  .option('--json', 'print the findings as JSON')
+  .action(async (flags: Flags) => {
+    const { check } = await import('./commands/check.js');
+    await check(() => optionsFrom(flags), { write: flags.write === true, json: flags.json === true });
+  });
+
+program
+  .command('sandbox')
+  .description('run the demo SCIM directory alone, on loopback')
+  .option('--port <number>', 'the port to listen on', '4010')
+  .action(async ({ port }: { port: string }) => (await import('./commands/serve.js')).serveSandbox(port));
+
+program
+  .command('schema')
+  .description("print the subgraph's SDL")
+  .option('--client', 'without the federation directives, for code generators')
+  .action(async (flags: Flags) => {
+    const { clientSdl, subgraphSdl } = await import('./graphql/sdl.js');
+    process.stdout.write(flags.client ? clientSdl() : subgraphSdl());
+  });
+
+try {
+  await program.parseAsync();
+} catch (error) {
+  if (!(error instanceof SettingsError)) throw error;
+  for (const problem of error.problems) console.error(`error: ${problem}`);
+  process.exitCode = 1;
+}

@@ -1,0 +1,48 @@
+import { readSettings, SettingsError } from '../config/read.js';
+import type { GatewayOptions, Settings } from '../config/settings.js';
+import { startSandbox } from '../sandbox/server.js';
+import { assembleGateway } from '../server/gateway.js';
+import { createLogger } from '../server/logger.js';
+
+const DEMO_NOTICE =
+  'It holds a generated demo company in memory: changes are lost on exit, and no token is needed.';
+
+export async function serve(options: GatewayOptions): Promise<void> {
+  const settings = readSettings(options);
+  const gateway = assembleGateway(settings, createLogger(settings));
+  const { url } = await gateway.listen().catch(explainListenFailure(settings));
+  stopOnSignal(() => gateway.stop());
+  console.log(`GraphQL gateway ready at ${url}\n${describeDirectory(settings)}`);
+}
+
+export async function serveSandbox(port: string): Promise<void> {
+  const settings = readSettings({ PORT: port });
+  const sandbox = await startSandbox({ port: settings.PORT }).catch(explainListenFailure(settings));
+  stopOnSignal(() => sandbox.close());
+  console.log(`Sandbox ready at ${sandbox.baseUrl}/${sandbox.orgId}/v2\n${DEMO_NOTICE}`);
+  console.log(
+    `For a gateway: SCIM_PROVIDER=webex SCIM_BASE_URL=${sandbox.baseUrl} WEBEX_ORG_ID=${sandbox.orgId}`,
+  );
+}
+
+function describeDirectory({ SCIM_PROVIDER, SCIM_TOKEN, WEBEX_REFRESH_TOKEN }: Settings): string {
+  if (SCIM_PROVIDER === 'sandbox') return `Directory: the sandbox. ${DEMO_NOTICE}`;
+  const credential =
+    SCIM_TOKEN || WEBEX_REFRESH_TOKEN ? "the gateway's own credential" : "each caller's own token";
+  return `Directory: ${SCIM_PROVIDER}, with ${credential}.`;
+}
+
+/** Repeats are ignored, because npm passes on a Ctrl+C that the terminal has sent here already. */
+function stopOnSignal(stop: () => Promise<void>): void {
+  let stopping: Promise<void> | undefined;
+  for (const signal of ['SIGTERM', 'SIGINT']) process.on(signal, () => void (stopping ??= stop()));
+}
+
+function explainListenFailure({ HOST, PORT }: Settings): (error: NodeJS.ErrnoException) => never {
+  return (error) => {
+    if (error.code === 'EADDRINUSE')
+      throw new SettingsError([`Port ${PORT} is in use. Choose another with --port.`]);
+    if (error.syscall !== 'listen' && error.syscall !== 'getaddrinfo') throw error;
+    throw new SettingsError([`Cannot listen on ${HOST}, port ${PORT} (${error.code}). Check HOST and PORT.`]);
+  };
+}

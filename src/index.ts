@@ -1,0 +1,26 @@
+// The package's public API. Every export here is a promise to keep.
+import { readSettings } from './config/read.js';
+import type { GatewayOptions } from './config/settings.js';
+import { assembleGateway, type Gateway } from './server/gateway.js';
+import { createLogger } from './server/logger.js';
+import { createMetrics } from './server/metrics.js';
+import { assembleSubgraph, type Subgraph } from './server/subgraph.js';
+
+export type { GatewayContext } from './graphql/context.js';
+export type { Gateway, GatewayOptions, Subgraph };
+
+/**
+ * The whole gateway. It reads no environment and no `.env`: pass `process.env` for that.
+ * Throws, with one line for each mistake, when the options cannot work.
+ */
+export function createGateway(options: GatewayOptions = {}): Gateway {
+  const settings = readSettings(options);
+  return assembleGateway(settings, createLogger(settings));
+}
+
+/** The schema, its guards and a context factory, to mount in an Apollo Server of your own. */
+export async function createSubgraph(options: GatewayOptions = {}): Promise<Subgraph> {
+  const settings = readSettings(options, 'mount');
+  const { subgraph } = await assembleSubgraph(settings, createLogger(settings), createMetrics());
+  return subgraph;
+}

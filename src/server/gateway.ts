@@ -1,0 +1,80 @@
+import type { AddressInfo } from 'node:net';
+import type { Logger } from 'pino';
+import type { Settings } from '../config/settings.js';
+import { createApolloServer } from './apollo.js';
+import { Drain } from './drain.js';
+import { createHttpServer } from './http.js';
+import { createMetrics } from './metrics.js';
+import { reportingPlugin } from './reporting.js';
+import { assembleSubgraph } from './subgraph.js';
+
+export interface Gateway {
+  /** Starts serving, and gives the URL of `/graphql`. */
+  listen(): Promise<{ url: string }>;
+  /** Lets requests in flight finish, then closes everything. */
+  stop(): Promise<void>;
+}
+
+interface Running {
+  url: string;
+  stop(): Promise<void>;
+}
+
+export function assembleGateway(settings: Settings, logger: Logger): Gateway {
+  let starting: Promise<Running> | undefined;
+  let stopping: Promise<void> | undefined;
+  return {
+    async listen() {
+      if (stopping) throw new Error('This gateway was stopped. Create another.');
+      const { url } = await (starting ??= start(settings, logger));
+      return { url };
+    },
+    stop() {
+      // A start that failed has already closed what it opened.
+      return (stopping ??=
+        starting?.then(
+          (running) => running.stop(),
+          () => undefined,
+        ) ?? Promise.resolve());
+    },
+  };
+}
+
+async function start(settings: Settings, logger: Logger): Promise<Running> {
+  const metrics = createMetrics();
+  const drain = new Drain();
+  const { subgraph, isOpen } = await assembleSubgraph(settings, logger, metrics);
+  try {
+    const apollo = createApolloServer(subgraph, reportingPlugin(logger, metrics), logger);
+    await apollo.start();
+    const app = await createHttpServer({
+      settings,
+      apollo,
+      context: subgraph.context,
+      isOpen,
+      drain,
+      metrics,
+      logger,
+    });
+    await app.listen({ host: settings.HOST, port: settings.PORT });
+    return {
+      url: `${originOf(app.server.address() as AddressInfo)}/graphql`,
+      async stop() {
+        // A write that starts just before the deadline may take a whole call's time more.
+        const patience = settings.REQUEST_DEADLINE_SECONDS + settings.SCIM_TIMEOUT_SECONDS;
+        await drain.run(settings.SHUTDOWN_DELAY_SECONDS * 1000, patience * 1000);
+        await app.close();
+        await apollo.stop();
+        await subgraph.close();
+      },
+    };
+  } catch (error) {
+    await subgraph.close();
+    throw error;
+  }
+}
+
+function originOf({ address, family, port }: AddressInfo): string {
+  if (address === '0.0.0.0' || address === '::') return `http://localhost:${port}`;
+  return family === 'IPv6' ? `http://[${address}]:${port}` : `http://${address}:${port}`;
+}

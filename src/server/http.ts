@@ -1,0 +1,135 @@
+// The routes, and the guards in front of them.
+import { isIP } from 'node:net';
+import type { ApolloServer } from '@apollo/server';
+import { fastifyApolloHandler } from '@as-integrations/fastify';
+import cors from '@fastify/cors';
+import { fastify, type FastifyError, type FastifyInstance, type FastifyReply } from 'fastify';
+import { GraphQLError } from 'graphql';
+import type { Logger } from 'pino';
+import type { Settings } from '../config/settings.js';
+import type { GatewayContext } from '../graphql/context.js';
+import { parseBody } from './body.js';
+import type { Drain } from './drain.js';
+import type { Metrics } from './metrics.js';
+import { registerPlayground, wantsPlayground } from './playground.js';
+import type { ContextFactory } from './request-scope.js';
+import { limitsIn } from './subgraph.js';
+
+export interface HttpParts {
+  settings: Settings;
+  apollo: ApolloServer<GatewayContext>;
+  context: ContextFactory;
+  /** Nothing else checks callers, so a page on a rebound DNS name could use the gateway. */
+  isOpen: boolean;
+  drain: Drain;
+  metrics: Metrics;
+  logger: Logger;
+}
+
+const PROBES = ['/healthz', '/readyz'];
+const UPLOAD_TIMEOUT_MS = 60_000;
+
+export async function createHttpServer(parts: HttpParts): Promise<FastifyInstance> {
+  const { settings, apollo, context, drain, metrics } = parts;
+  const app = fastify({
+    bodyLimit: settings.MAX_BODY_BYTES,
+    requestTimeout: UPLOAD_TIMEOUT_MS,
+    forceCloseConnections: true,
+  });
+  if (parts.isOpen || settings.ALLOWED_HOSTS.length > 0) checkHost(app, settings.ALLOWED_HOSTS);
+  if (settings.CORS_ORIGINS.length > 0) {
+    await app.register(cors, {
+      origin: settings.CORS_ORIGINS,
+      methods: ['GET', 'POST'],
+      exposedHeaders: ['x-request-id'],
+      maxAge: 600,
+    });
+  }
+  parseJsonWithinLimits(app, settings);
+  answerFailuresAsGraphQL(app, parts);
+
+  app.get('/healthz', () => ({ status: 'ok' }));
+  app.get('/readyz', (_, reply) =>
+    drain.hasBegun ? reply.code(503).send({ status: 'draining' }) : { status: 'ready' },
+  );
+  app.get('/metrics', async (_, reply) =>
+    reply.type(metrics.registry.contentType).send(await metrics.registry.metrics()),
+  );
+
+  const showsPlayground = settings.PLAYGROUND ?? settings.NODE_ENV !== 'production';
+  const sendPlayground = showsPlayground ? registerPlayground(app, settings.SCIM_PROVIDER) : undefined;
+  const execute = fastifyApolloHandler(apollo, {
+    context: (request, reply) => context({ req: request.raw, res: reply.raw }),
+  });
+  app.route({
+    method: ['GET', 'POST'],
+    url: '/graphql',
+    handler(request, reply) {
+      if (sendPlayground && wantsPlayground(request)) return sendPlayground(reply);
+      if (drain.isClosed)
+        return refuse(reply, 503, 'UPSTREAM_UNAVAILABLE', 'The gateway is shutting down. Nothing was done.');
+      // Answers depend on the caller, so no cache in between may keep one.
+      reply.header('cache-control', 'no-store');
+      return drain.track(reply.raw, execute.call(app, request, reply));
+    },
+  });
+  return app;
+}
+
+function checkHost(app: FastifyInstance, allowedHosts: string[]): void {
+  app.addHook('onRequest', (request, reply, done) => {
+    const host = request.hostname.toLowerCase();
+    // An address cannot be rebound, and browsers keep localhost on loopback.
+    const isSafe =
+      host === 'localhost' || isIP(host.replace(/^\[|\]$/g, '')) !== 0 || allowedHosts.includes(host);
+    if (isSafe || PROBES.includes(request.routeOptions.url ?? '')) done();
+    else void refuse(reply, 403, 'FORBIDDEN', 'This Host header is not in ALLOWED_HOSTS.');
+  });
+}
+
+function parseJsonWithinLimits(app: FastifyInstance, settings: Settings): void {
+  const limits = limitsIn(settings);
+  app.addContentTypeParser('application/json', { parseAs: 'buffer' }, (_, bytes: Buffer, done) => {
+    let body: unknown;
+    try {
+      body = parseBody(bytes, limits);
+    } catch (error) {
+      return done(error as Error);
+    }
+    done(null, body);
+  });
+}
+
+function answerFailuresAsGraphQL(app: FastifyInstance, { settings, metrics, logger }: HttpParts): void {
+  app.setNotFoundHandler((_, reply) =>
+    refuse(reply, 404, 'BAD_REQUEST', 'Send GraphQL to /graphql, by GET or POST.'),
+  );
+  app.setErrorHandler((error: FastifyError | GraphQLError, _, reply) => {
+    const turnAway = (status: number, code: string, message: string, limit?: unknown): FastifyReply => {
+      metrics.answered('invalid', 'error', reply.elapsedTime / 1000);
+      logger.warn({ type: 'invalid', status, errorCodes: [code] }, 'request');
+      return refuse(reply, status, code, message, limit);
+    };
+    if (error instanceof GraphQLError)
+      return turnAway(400, String(error.extensions.code), error.message, error.extensions.limit);
+    const { statusCode = 500 } = error;
+    if (statusCode === 413) {
+      const message = `The request body is larger than ${settings.MAX_BODY_BYTES} bytes (MAX_BODY_BYTES).`;
+      return turnAway(413, 'LIMIT_EXCEEDED', message, 'MAX_BODY_BYTES');
+    }
+    if (statusCode === 415) return turnAway(415, 'BAD_REQUEST', 'Send the body as application/json.');
+    if (statusCode < 500) return turnAway(statusCode, 'BAD_REQUEST', 'The request is malformed.');
+    logger.error({ err: error }, 'unexpected failure');
+    return turnAway(500, 'INTERNAL_SERVER_ERROR', 'The gateway failed unexpectedly. Its log has the cause.');
+  });
+}
+
+function refuse(
+  reply: FastifyReply,
+  status: number,
+  code: string,
+  message: string,
+  limit?: unknown,
+): FastifyReply {
+  return reply.code(status).send({ errors: [{ message, extensions: { code, limit } }] });
+}

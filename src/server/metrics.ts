@@ -1,0 +1,73 @@
+// Every label's values come from a fixed set, never from a request.
+import { Counter, Histogram, Registry } from 'prom-client';
+import type { Observer } from '../scim/observer.js';
+
+export interface Metrics extends Observer {
+  registry: Registry;
+  answered(type: string, outcome: 'ok' | 'partial' | 'error', seconds: number): void;
+}
+
+export function createMetrics(): Metrics {
+  const registry = new Registry();
+  const options = (
+    name: string,
+    help: string,
+    labelNames: string[],
+  ): ConstructorParameters<typeof Counter>[0] => ({
+    name: `scim_gateway_${name}`,
+    help,
+    labelNames,
+    registers: [registry],
+  });
+  const histogram = (name: string, help: string, labelNames: string[], buckets: number[]): Histogram =>
+    new Histogram({ ...options(name, help, labelNames), collect: undefined, buckets });
+  const seconds = [0.005, 0.025, 0.1, 0.25, 0.5, 1, 2.5, 10, 30];
+
+  const requests = new Counter(options('requests_total', 'GraphQL requests.', ['type', 'outcome']));
+  const requestTime = histogram('request_duration_seconds', 'Time to answer a GraphQL request.', [], seconds);
+  const calls = new Counter(
+    options('directory_calls_total', 'Calls sent to the directory.', ['method', 'status']),
+  );
+  const callTime = histogram(
+    'directory_call_duration_seconds',
+    'Time that a directory call took.',
+    [],
+    seconds,
+  );
+  const retries = new Counter(
+    options('directory_retries_total', 'Directory calls that were tried again.', []),
+  );
+  const limiting = new Counter(
+    options('rate_limited_total', 'Pauses asked for by the directory, and calls delayed or refused.', [
+      'event',
+    ]),
+  );
+  const batches = histogram(
+    'batch_size',
+    'Ids or names in one batched look-up.',
+    ['resource'],
+    [1, 2, 5, 10, 25, 49, 50],
+  );
+  const reads = new Counter(options('reads_total', 'Reads, by what answered them.', ['source']));
+
+  return {
+    registry,
+    answered(type, outcome, elapsed) {
+      requests.inc({ type, outcome });
+      requestTime.observe(elapsed);
+    },
+    called(method, status, elapsed) {
+      calls.inc({ method, status: statusLabel(status) });
+      callTime.observe(elapsed);
+    },
+    retried: () => retries.inc(),
+    rateLimited: (event) => limiting.inc({ event }),
+    batched: (resource, size) => batches.observe({ resource }, size),
+    read: (source) => reads.inc({ source }),
+  };
+}
+
+function statusLabel(status: number | undefined): string {
+  if (status === undefined) return 'none';
+  return status === 429 ? '429' : `${Math.floor(status / 100)}xx`;
+}

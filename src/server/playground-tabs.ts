@@ -1,0 +1,117 @@
+// The examples that Playground opens on. Each runs as it stands against the sandbox.
+import type { Settings } from '../config/settings.js';
+import { DEMO } from '../sandbox/company.js';
+
+export interface Tab {
+  name: string;
+  query: string;
+}
+
+const PLACEHOLDERS = {
+  everyoneGroupId: 'GROUP_ID',
+  engineeringGroupId: 'GROUP_ID',
+  scratchGroupId: 'GROUP_ID',
+  disposableGroupId: 'GROUP_ID',
+  nestedPersonId: 'PERSON_ID',
+  userNames: ['someone@example.com'],
+};
+
+export function playgroundTabs(provider: Settings['SCIM_PROVIDER']): Tab[] {
+  const isDemo = provider === 'sandbox';
+  const ids = isDemo ? DEMO : PLACEHOLDERS;
+  const note = isDemo ? '' : '# This is a real directory. Put your token or key under HTTP HEADERS.\n';
+  const members = ids.userNames.map((userName) => `      { userName: "${userName}" }`).join('\n');
+  const examples = {
+    Search: `# Press the play button, or Ctrl+Enter.
+query Search {
+  groups(search: "eng", first: 10) {
+    totalCount
+    nodes {
+      id
+      displayName
+      members(first: 0) { totalCount }
+      owners { user { displayName } }
+    }
+  }
+}`,
+    Members: `# For the next page, pass endCursor as \`after\`.
+query Members {
+  group(id: "${ids.everyoneGroupId}") {
+    displayName
+    members(first: 20) {
+      totalCount
+      pageInfo { hasNextPage endCursor }
+      nodes {
+        type
+        display
+        user { email title department }
+      }
+    }
+  }
+}`,
+    Create: `mutation Create {
+  createGroup(input: {
+    displayName: "Book club"
+    members: [
+${members}
+    ]
+  }) {
+    group { id displayName members { nodes { display } } }
+    userErrors { code message field }
+  }
+}`,
+    Update: `# A field left out is untouched; null clears it.
+mutation Update {
+  updateGroup(
+    id: "${ids.scratchGroupId}"
+    input: { displayName: "Renamed in Playground" }
+  ) {
+    group { displayName meta { version lastModified } }
+    userErrors { code message field }
+  }
+}`,
+    Delete: `mutation Delete {
+  deleteGroup(id: "${ids.disposableGroupId}") {
+    deletedId
+    userErrors { code message }
+  }
+}`,
+    Nested: `# Who is really in this group, and why?
+query Nested {
+  group(id: "${ids.engineeringGroupId}") {
+    hasMember(id: "${ids.nestedPersonId}", transitive: true)
+    membershipPath(memberId: "${ids.nestedPersonId}") { displayName }
+    transitiveMembers(type: USER, first: 10) {
+      totalCount
+      nodes { display }
+    }
+  }
+}`,
+    Sync: `# Makes the group match the list. Drop dryRun to write.
+mutation Sync {
+  syncGroupMembers(
+    groupId: "${ids.scratchGroupId}"
+    members: [
+${members}
+    ]
+    maxRemovals: 50
+    dryRun: true
+  ) {
+    added
+    removed
+    userErrors { code message field }
+  }
+}`,
+    Bulk: `# Each succeeds or fails alone. deleteGroups(ids: […]) undoes this.
+mutation Bulk {
+  createGroups(inputs: [
+    { displayName: "Chess club" }
+    { displayName: "Running club" }
+  ]) {
+    group { id displayName }
+    userErrors { code message field }
+  }
+}`,
+  };
+  return Object.entries(examples).map(([name, query]) => ({ name, query: `${note}${query}\n` }));
+}

@@ -1,0 +1,100 @@
+// The schema with everything that guards it, for this gateway's Apollo Server or anyone else's.
+import type { ApolloServerOptions, ApolloServerPlugin } from '@apollo/server';
+import type { GraphQLSchema } from 'graphql';
+import type { Logger } from 'pino';
+import type { Settings } from '../config/settings.js';
+import type { GatewayContext } from '../graphql/context.js';
+import { createErrorFormatter } from '../graphql/errors.js';
+import { documentLimitsRule } from '../graphql/limits/document.js';
+import type { Limits } from '../graphql/limits/limits.js';
+import { assertWithinLimits } from '../graphql/limits/operation.js';
+import { buildGatewaySchema } from '../graphql/schema.js';
+import type { Observer } from '../scim/observer.js';
+import { createCallerCheck } from './callers.js';
+import { connectToDirectory } from './connection.js';
+import { createContextFactory, type ContextFactory } from './request-scope.js';
+
+type Guards =
+  'plugins' | 'validationRules' | 'parseOptions' | 'formatError' | 'includeStacktraceInErrorResponses';
+
+export interface Subgraph {
+  /** An executable Federation 2 subgraph. */
+  schema: GraphQLSchema;
+  /** Spread these into `new ApolloServer()`. They carry the limits and the error codes. */
+  serverOptions: Required<Pick<ApolloServerOptions<GatewayContext>, Guards>>;
+  /** Makes one request's context from Node's request and response. */
+  context: ContextFactory;
+  /** Closes the connections to the directory and to Redis. */
+  close(): Promise<void>;
+}
+
+export function limitsIn(settings: Settings): Limits {
+  return {
+    queryBytes: settings.MAX_QUERY_BYTES,
+    depth: settings.MAX_DEPTH,
+    aliases: settings.MAX_ALIASES,
+    fields: settings.MAX_FIELDS,
+    inputDepth: settings.MAX_INPUT_DEPTH,
+    nodes: settings.MAX_NODES,
+    directoryReads: settings.MAX_DIRECTORY_READS,
+    membersPerMutation: settings.MAX_MEMBERS_PER_MUTATION,
+  };
+}
+
+/** `isOpen`: anyone who can reach the gateway acts with its access to the directory. */
+export async function assembleSubgraph(
+  settings: Settings,
+  logger: Logger,
+  observer: Observer,
+): Promise<{ subgraph: Subgraph; isOpen: boolean }> {
+  const limits = limitsIn(settings);
+  const connection = await connectToDirectory(settings, logger, observer);
+  const checkCaller = createCallerCheck(settings, (url) => connection.httpClientFor(url));
+  const subgraph: Subgraph = {
+    schema: buildGatewaySchema(),
+    serverOptions: {
+      plugins: [
+        operationLimitsPlugin(limits),
+        ...(settings.NODE_ENV === 'production' ? [] : [callCountPlugin()]),
+      ],
+      validationRules: [documentLimitsRule(limits)],
+      // A token takes at least a byte, so this stops only text that is too long anyway.
+      parseOptions: { maxTokens: limits.queryBytes },
+      formatError: createErrorFormatter((error) => logger.error({ err: error }, 'unexpected failure')),
+      includeStacktraceInErrorResponses: false,
+    },
+    context: createContextFactory(settings, connection, checkCaller),
+    close: () => connection.close(),
+  };
+  return { subgraph, isOpen: connection.heldCredential !== undefined && !checkCaller };
+}
+
+function operationLimitsPlugin(limits: Limits): ApolloServerPlugin<GatewayContext> {
+  return {
+    requestDidStart: () =>
+      Promise.resolve({
+        didResolveOperation({ schema, document, operation, request: { variables = {} } }) {
+          if (operation) assertWithinLimits({ schema, document, operation, variables }, limits);
+          return Promise.resolve();
+        },
+      }),
+  };
+}
+
+function callCountPlugin(): ApolloServerPlugin<GatewayContext> {
+  return {
+    requestDidStart: () =>
+      Promise.resolve({
+        willSendResponse({ response: { body }, contextValue }) {
+          if (body.kind === 'single') {
+            const { singleResult } = body;
+            singleResult.extensions = {
+              ...singleResult.extensions,
+              directoryCalls: contextValue.scim.usage.calls,
+            };
+          }
+          return Promise.resolve();
+        },
+      }),
+  };
+}

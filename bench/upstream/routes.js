@@ -1,0 +1,80 @@
+// The few reads of Webex's SCIM that the workloads need.
+import { ORGANIZATIONS } from './organizations.js';
+import { groupResource, memberEntry, userResource } from './resources.js';
+
+const ROUTE = /^\/([^/]+)\/v2\/(Groups|Users)(?:\/([^/]+)(\/Members)?)?$/;
+const ID_TERM = /^id eq "([^"]+)"$/;
+const MAX_FILTER_TERMS = 50;
+const MAX_PAGE = 500;
+
+const byId = (items) => new Map(items.map((item) => [item.id, item]));
+
+const directories = byId(
+  Object.values(ORGANIZATIONS).map((organization) => ({
+    ...organization,
+    Groups: byId(organization.groups),
+    Users: byId(organization.people),
+  })),
+);
+
+export const refusal = (status, detail) => ({
+  status,
+  json: { schemas: ['urn:ietf:params:scim:api:messages:2.0:Error'], status: String(status), detail },
+});
+
+export function answer(target) {
+  const { pathname, searchParams } = new URL(target, 'http://127.0.0.1');
+  const [, organizationId, kind, id, members] = ROUTE.exec(pathname) ?? [];
+  const directory = directories.get(organizationId);
+  if (!directory) return refusal(404, 'No such path.');
+  const query = Object.fromEntries(searchParams);
+  return { ...read(directory, kind, id, members, query), latencyMs: directory.latencyMs };
+}
+
+function read(directory, kind, id, members, query) {
+  const withMembers = query.excludedAttributes !== 'members' && (id || query.includeMembers === 'true');
+  const present = (item) =>
+    kind === 'Users' ? userResource(directory, item) : groupResource(directory, item, withMembers);
+  if (!id) return search(directory[kind], query, present);
+
+  const item = directory[kind].get(id);
+  if (!item) return refusal(404, 'No such resource.');
+  if (!members) return { status: 200, json: present(item) };
+  const listed = item.members.filter(({ type }) => type === (query.memberType ?? type));
+  const { items, ...place } = page(listed, query, MAX_PAGE);
+  const { displayName } = item;
+  return {
+    status: 200,
+    json: {
+      schemas: ['urn:scim:schemas:extension:cisco:webexidentity:2.0:GroupMembers'],
+      displayName,
+      memberSize: listed.length,
+      ...place,
+      members: items.map(memberEntry),
+    },
+  };
+}
+
+function search(collection, query, present) {
+  const ids = query.filter?.split(' or ').map((term) => ID_TERM.exec(term)?.[1]);
+  if (ids?.includes(undefined)) return refusal(400, 'Only "id eq" filters are supported.');
+  if (ids?.length > MAX_FILTER_TERMS) return refusal(400, 'The filter is too complex.');
+  const matches = ids ? ids.flatMap((id) => collection.get(id) ?? []) : [...collection.values()];
+  const { items, ...place } = page(matches, query, 100);
+  return {
+    status: 200,
+    json: {
+      schemas: ['urn:ietf:params:scim:api:messages:2.0:ListResponse'],
+      totalResults: matches.length,
+      ...place,
+      Resources: items.map(present),
+    },
+  };
+}
+
+function page(all, query, defaultCount) {
+  const startIndex = Number(query.startIndex ?? 1);
+  const count = Math.min(Number(query.count ?? defaultCount), MAX_PAGE);
+  const items = all.slice(startIndex - 1, startIndex - 1 + count);
+  return { startIndex, itemsPerPage: items.length, items };
+}

@@ -1,0 +1,35 @@
+// Serializes each reply once, so that the directory's own work stays out of the figures.
+import { createServer } from 'node:http';
+import { answer, refusal } from './routes.js';
+
+const MAX_REMEMBERED_REPLIES = 5000;
+const replies = new Map();
+let calls = 0;
+
+function serialize({ status, json, latencyMs }) {
+  const body = Buffer.from(JSON.stringify(json));
+  const headers = { 'content-type': 'application/json', 'content-length': body.length, trackingid: 'BENCH' };
+  return { status, headers, body, latencyMs };
+}
+
+function replyTo({ url, headers }) {
+  if (!headers.authorization?.startsWith('Bearer ')) return serialize(refusal(401, 'No token.'));
+  if (!replies.has(url)) {
+    if (replies.size === MAX_REMEMBERED_REPLIES) replies.clear();
+    replies.set(url, serialize(answer(url)));
+  }
+  return replies.get(url);
+}
+
+const server = createServer((request, response) => {
+  if (request.url === '/calls') return response.end(String(calls));
+  calls++;
+  const { status, headers, body, latencyMs } = replyTo(request);
+  const send = () => response.writeHead(status, headers).end(body);
+  if (latencyMs) setTimeout(send, latencyMs);
+  else send();
+});
+
+// A contender idles between its rounds, and must not meet a connection that is just closing.
+server.keepAliveTimeout = 600_000;
+server.listen({ host: '127.0.0.1', port: Number(process.env.PORT), backlog: 4096 });

@@ -1,0 +1,86 @@
+// How each contender starts. `dialect` names the form of request that it takes from a workload.
+import { existsSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { BENCH, GENERATED } from './paths.js';
+import { runNodeToEnd } from './processes.js';
+
+const GATEWAY = join(BENCH, '..', 'dist', 'cli.js');
+const MESH = join(BENCH, 'peers', 'mesh');
+const SUPERGRAPH = join(GENERATED, 'supergraph.graphql');
+
+const inPackage = (name, file) => join(BENCH, 'node_modules', name, file);
+const peerScript = (file) => () => [join(BENCH, 'peers', file)];
+const peerSettings = (upstreamUrl, organization) => ({ SCIM_URL: `${upstreamUrl}/${organization.id}/v2` });
+
+export const CONTENDERS = {
+  gateway: {
+    title: 'This gateway',
+    dialect: 'gateway',
+    packages: [],
+    prepare() {
+      if (!existsSync(GATEWAY)) throw new Error('The gateway is not built. Run `npm run build` first.');
+    },
+    args: (profile) => [...(profile ? cpuProfileFlags(profile) : []), GATEWAY],
+    settings: (upstreamUrl, organization) => ({
+      SCIM_PROVIDER: 'webex',
+      SCIM_BASE_URL: upstreamUrl,
+      WEBEX_ORG_ID: organization.id,
+      SHARE_READS: 'false',
+    }),
+  },
+  apollo: {
+    title: 'Plain Apollo',
+    dialect: 'apollo',
+    packages: ['@apollo/server', 'got', 'graphql'],
+    args: peerScript('apollo.js'),
+    settings: peerSettings,
+  },
+  mesh: {
+    title: 'Mesh',
+    dialect: 'mesh',
+    packages: ['@graphql-hive/gateway', '@graphql-mesh/transport-rest', '@omnigraph/openapi'],
+    prepare: () =>
+      runNodeToEnd(
+        'mesh-compose',
+        [inPackage('@graphql-mesh/compose-cli', 'esm/bin.js'), '--output', SUPERGRAPH],
+        MESH,
+      ),
+    args: () => [
+      inPackage('@graphql-hive/gateway', 'dist/bin.js'),
+      'supergraph',
+      SUPERGRAPH,
+      `--config-path=${join(MESH, 'gateway.config.js')}`,
+      '--host=127.0.0.1',
+      // One process, like the others.
+      '--fork=1',
+    ],
+    settings: peerSettings,
+  },
+  'openapi-to-graphql': {
+    title: 'openapi-to-graphql',
+    dialect: 'openapi',
+    packages: ['openapi-to-graphql', 'graphql'],
+    args: peerScript('openapi-to-graphql.js'),
+    settings: peerSettings,
+  },
+  got: {
+    title: 'got alone',
+    dialect: 'got',
+    packages: ['got'],
+    args: peerScript('got-alone.js'),
+    settings: peerSettings,
+  },
+  proxy: {
+    title: 'Bare proxy',
+    dialect: 'proxy',
+    packages: [],
+    args: peerScript('proxy.js'),
+    settings: peerSettings,
+  },
+};
+
+function cpuProfileFlags(name) {
+  return ['--cpu-prof', `--cpu-prof-dir=${GENERATED}`, `--cpu-prof-name=${name}.cpuprofile`];
+}
+
+export const versionOf = (name) => JSON.parse(readFileSync(inPackage(name, 'package.json'), 'utf8')).version;

@@ -1,0 +1,27 @@
+import { execFile } from 'node:child_process';
+import { readFile } from 'node:fs/promises';
+import { promisify } from 'node:util';
+import { sum } from './statistics.js';
+
+const megabytes = (kibibytes) => (sum(kibibytes) * 1024) / 1e6;
+
+/** Resident MB of a process and its descendants. Only Linux keeps the peak; elsewhere it is the present size. */
+export async function memoryOf(pid) {
+  const { stdout } = await promisify(execFile)('ps', ['-A', '-o', 'pid=,ppid=,rss=']);
+  const processes = stdout
+    .trim()
+    .split('\n')
+    .map((line) => line.trim().split(/\s+/).map(Number))
+    .map(([id, parentId, resident]) => ({ id, parentId, resident }));
+  const family = processes.filter(({ id }) => id === pid);
+  for (const { id } of family) family.push(...processes.filter(({ parentId }) => parentId === id));
+  return {
+    resident: megabytes(family.map(({ resident }) => resident)),
+    peak: megabytes(await Promise.all(family.map(peakOf))),
+  };
+}
+
+async function peakOf({ id, resident }) {
+  const status = await readFile(`/proc/${id}/status`, 'utf8').catch(() => '');
+  return Number(/^VmHWM:\s*(\d+)/m.exec(status)?.[1] ?? resident);
+}

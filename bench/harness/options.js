@@ -1,0 +1,58 @@
+import { parseArgs } from 'node:util';
+import { CONTENDERS } from './contenders.js';
+
+const WORKLOADS = ['large', 'small', 'screen', 'growth', 'memory', 'nested'];
+
+const FLAGS = {
+  workloads: { default: WORKLOADS.join(), help: 'the workloads to run' },
+  only: { default: Object.keys(CONTENDERS).join(), help: 'the contenders to run' },
+  warmup: { default: '20', help: 'seconds of warm-up for each contender in each workload' },
+  rounds: { default: '5', help: 'rounds of measurement' },
+  seconds: { default: '3', help: 'seconds of load for each contender in each round' },
+  connections: { default: '10', help: 'connections under load, each with its own token' },
+  requests: { default: '100000', help: 'requests in the memory workload' },
+  'cpu-prof': { help: "write the gateway's CPU profile to bench/generated/<workload>.cpuprofile" },
+  help: { help: 'print this' },
+};
+
+export const USAGE = [
+  'Usage: node bench/run.js [flags]',
+  ...Object.entries(FLAGS).map(
+    ([name, flag]) => `  --${name.padEnd(12)} ${flag.help}${flag.default ? ` (${flag.default})` : ''}`,
+  ),
+].join('\n');
+
+export function readOptions() {
+  const { values } = parseArgs({
+    options: Object.fromEntries(
+      Object.entries(FLAGS).map(([name, flag]) => [
+        name,
+        flag.default ? { type: 'string', default: flag.default } : { type: 'boolean' },
+      ]),
+    ),
+  });
+
+  function among(flag, known) {
+    const names = values[flag].split(',');
+    if (names.every((name) => known.includes(name))) return known.filter((name) => names.includes(name));
+    throw new Error(`--${flag} takes a comma-separated list of ${known.join(', ')}.`);
+  }
+
+  function whole(flag, min, max) {
+    const value = Number(values[flag]);
+    if (Number.isInteger(value) && value >= min && value <= max) return value;
+    throw new Error(`--${flag} takes a whole number from ${min} to ${max}.`);
+  }
+
+  return {
+    workloads: among('workloads', WORKLOADS),
+    only: among('only', Object.keys(CONTENDERS)),
+    warmup: whole('warmup', 0, 600),
+    rounds: whole('rounds', 1, 100),
+    seconds: whole('seconds', 1, 600),
+    connections: whole('connections', 1, 200),
+    requests: whole('requests', 1000, 1_000_000),
+    cpuProf: values['cpu-prof'] === true,
+    help: values.help === true,
+  };
+}

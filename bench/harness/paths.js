@@ -1,0 +1,5 @@
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+
+export const BENCH = fileURLToPath(new URL('..', import.meta.url));
+export const GENERATED = join(BENCH, 'generated');

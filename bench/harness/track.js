@@ -1,0 +1,49 @@
+// What a workload runs on: the upstream, fresh contenders, and rounds that take turns.
+import { join } from 'node:path';
+import { CONTENDERS } from './contenders.js';
+import { applyLoad } from './load.js';
+import { BENCH } from './paths.js';
+import { startServer } from './processes.js';
+
+export async function openTrack(options) {
+  for (const name of options.only) await CONTENDERS[name].prepare?.();
+  const upstream = await startServer('The upstream', [join(BENCH, 'upstream', 'server.js')]);
+  const upstreamCalls = async () => Number(await (await fetch(`${upstream.url}/calls`)).text());
+
+  return {
+    options,
+
+    /** A new process for each workload, so that its peak memory is that workload's. */
+    async start(name, workload, organization) {
+      const { title, dialect, args, settings } = CONTENDERS[name];
+      const profile = options.cpuProf ? workload : undefined;
+      const server = await startServer(title, args(profile), settings(upstream.url, organization));
+      return { ...server, name, title, dialect };
+    },
+
+    async warmUp(server, exchanges, connections) {
+      if (options.warmup === 0) return;
+      console.error(`  warming up ${server.title}`);
+      await applyLoad(server, exchanges, { connections, seconds: options.warmup });
+    },
+
+    async measure(server, exchanges, load) {
+      const callsBefore = await upstreamCalls();
+      const result = await applyLoad(server, exchanges, load);
+      return { ...result, calls: (await upstreamCalls()) - callsBefore };
+    },
+
+    /** Each round starts with another entrant, so that drift in the machine favours none. */
+    async interleave(entrants, takeTurn) {
+      const results = entrants.map(() => []);
+      for (let round = 0; round < options.rounds; round++) {
+        console.error(`  round ${round + 1} of ${options.rounds}`);
+        for (let turn = 0; turn < entrants.length; turn++) {
+          const index = (round + turn) % entrants.length;
+          results[index].push(await takeTurn(entrants[index]));
+        }
+      }
+      return results;
+    },
+  };
+}

@@ -1,0 +1,18 @@
+import { paragraphs, targetTable } from '../harness/markdown.js';
+import { ORGANIZATIONS } from '../upstream/organizations.js';
+import { groupsWithMembers } from './questions.js';
+import { race, raceTable, speedTargets } from './race.js';
+
+export async function run(track) {
+  const organization = ORGANIZATIONS.large;
+  const results = await race(track, {
+    workload: 'large',
+    organization,
+    question: groupsWithMembers(organization),
+  });
+  return paragraphs(
+    '## Large: 100 groups × 50 members',
+    raceTable(results),
+    targetTable(speedTargets(results, { apollo: 2, mesh: 2.5, 'openapi-to-graphql': 1.5 })),
+  );
+}

@@ -1,0 +1,59 @@
+import { check } from '../harness/check.js';
+import { figure, paragraphs, table, targetTable } from '../harness/markdown.js';
+import { memoryOf } from '../harness/memory.js';
+import { median } from '../harness/statistics.js';
+import { ORGANIZATIONS } from '../upstream/organizations.js';
+import { groupName, groupsWithMembers } from './questions.js';
+
+const SAMPLES = 20;
+const MAX_PEAK_MB = 300;
+const MAX_RISE_PERCENT = 10;
+
+export const peakTarget = (peak) => ({
+  target: `Peak memory under ${MAX_PEAK_MB} MB`,
+  measured: `${figure(peak)} MB`,
+  met: peak < MAX_PEAK_MB,
+});
+
+export async function run(track) {
+  const { only, connections, requests } = track.options;
+  if (!only.includes('gateway')) return '';
+  const organization = ORGANIZATIONS.large;
+  const server = await track.start('gateway', 'memory', organization);
+  const small = [];
+  for (const group of organization.groups) small.push(await check(server, groupName(group)));
+  const exchanges = [...small, await check(server, groupsWithMembers(organization)), ...small.slice(1)];
+
+  const step = Math.floor(requests / SAMPLES);
+  const sampling = [];
+  const { perSecond } = await track.measure(server, exchanges, {
+    connections,
+    amount: requests,
+    onReply: (count) => count % step === 0 && sampling.push(memoryOf(server.pid)),
+  });
+  const samples = (await Promise.all(sampling)).map(({ resident }) => resident);
+  const { peak } = await memoryOf(server.pid);
+  await server.stop();
+
+  return paragraphs(
+    `## Memory: ${figure(requests)} requests`,
+    `The gateway alone, from a cold start, with no heap flags. One request in ${exchanges.length} is Large; ` +
+      `the rest are Small, over ${small.length} groups. ${figure(perSecond)} requests a second.`,
+    table(
+      ['After requests', 'Resident MB'],
+      samples.map((resident, index) => [figure((index + 1) * step), figure(resident)]),
+    ),
+    targetTable([flatTarget(samples), peakTarget(peak)]),
+  );
+}
+
+/** The first quarter is left out: the heap is still finding its size. */
+function flatTarget(samples) {
+  const quarter = (index) => median(samples.slice((index * SAMPLES) / 4, ((index + 1) * SAMPLES) / 4));
+  const rise = (quarter(3) / quarter(1) - 1) * 100;
+  return {
+    target: `Flat: the last quarter's median ≤ ${MAX_RISE_PERCENT}% above the second's`,
+    measured: `${rise > 0 ? '+' : ''}${rise.toFixed(1)}%`,
+    met: rise <= MAX_RISE_PERCENT,
+  };
+}

@@ -1,0 +1,65 @@
+// One question, put under load to every contender that can answer it.
+import { check } from '../harness/check.js';
+import { CONTENDERS } from '../harness/contenders.js';
+import { figure, table, withSpread } from '../harness/markdown.js';
+import { memoryOf } from '../harness/memory.js';
+import { median, p99, sum } from '../harness/statistics.js';
+
+export const callsPerQuery = (rounds) =>
+  sum(rounds.map(({ calls }) => calls)) / sum(rounds.map(({ latencies }) => latencies.length));
+
+/** Results by contender. With `loneQueries`, each turn also times that many queries one at a time. */
+export async function race(track, { workload, organization, question, loneQueries }) {
+  const { only, connections, seconds } = track.options;
+  const entrants = [];
+  for (const name of only.filter((name) => CONTENDERS[name].dialect in question.requests)) {
+    const server = await track.start(name, workload, organization);
+    entrants.push({ server, exchanges: [await check(server, question)] });
+  }
+  for (const { server, exchanges } of entrants) await track.warmUp(server, exchanges, connections);
+
+  const turns = await track.interleave(entrants, async ({ server, exchanges }) => ({
+    ...(await track.measure(server, exchanges, { connections, seconds })),
+    lone: loneQueries && (await track.measure(server, exchanges, { connections: 1, amount: loneQueries })),
+  }));
+
+  const results = {};
+  for (const [index, { server }] of entrants.entries()) {
+    const rounds = turns[index];
+    results[server.name] = {
+      title: server.title,
+      rates: rounds.map(({ perSecond }) => perSecond),
+      p99: p99(rounds.flatMap(({ latencies }) => latencies)),
+      calls: callsPerQuery(rounds),
+      loneTimes: loneQueries && rounds.map(({ lone }) => median(lone.latencies)),
+      peak: (await memoryOf(server.pid)).peak,
+    };
+    await server.stop();
+  }
+  return results;
+}
+
+export const RACE_COLUMNS = ['Contender', 'Requests a second', 'p99, ms', 'Calls per query', 'Peak MB'];
+
+export const raceRow = (result) => [
+  result.title,
+  withSpread(result.rates),
+  ...[result.p99, result.calls, result.peak].map(figure),
+];
+
+export const raceTable = (results) => table(RACE_COLUMNS, Object.values(results).map(raceRow));
+
+/** `factors`: how many times each peer's rate the gateway must reach; null to give the ratio alone. */
+export function speedTargets(results, factors) {
+  return Object.entries(factors)
+    .filter(([name]) => results.gateway && results[name])
+    .map(([name, factor]) => {
+      const { title, rates } = results[name];
+      const ratio = median(results.gateway.rates) / median(rates);
+      return {
+        target: factor ? `≥ ${factor}× ${title}` : `Close to ${title}`,
+        measured: `${figure(ratio)}×`,
+        met: factor ? ratio >= factor : undefined,
+      };
+    });
+}

@@ -1,0 +1,32 @@
+import { InMemoryCache, type Reference } from '@apollo/client';
+import { relayStylePagination } from '@apollo/client/utilities';
+
+export const cache = new InMemoryCache({
+  typePolicies: {
+    Query: { fields: { groups: relayStylePagination(['search']) } },
+    Group: {
+      fields: {
+        // A count is kept apart from the list, where it would pass for an empty first page.
+        members: relayStylePagination((args) => (args?.first === 0 ? 'count' : 'list')),
+      },
+    },
+  },
+});
+
+/** The pages on screen stay, and so does their cursor: the gateway's member cursors outlast removals. */
+export function dropMember(groupId: string, memberId: string): void {
+  cache.modify<{ members: { edges: { node: Reference }[] } }>({
+    id: cache.identify({ __typename: 'Group', id: groupId }),
+    fields: {
+      members: (list, { readField }) =>
+        'edges' in list
+          ? { ...list, edges: list.edges.filter(({ node }) => readField('id', node) !== memberId) }
+          : list,
+    },
+  });
+}
+
+/** A new or deleted group shifts the pages of every search, so they are read anew. */
+export function forgetGroupSearches(): void {
+  cache.evict({ fieldName: 'groups' });
+}

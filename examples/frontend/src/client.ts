@@ -1,0 +1,13 @@
+import { ApolloClient, HttpLink } from '@apollo/client';
+import { PersistedQueryLink } from '@apollo/client/link/persisted-queries';
+import { cache } from './cache';
+
+async function sha256(text: string): Promise<string> {
+  const digest = await crypto.subtle.digest('SHA-256', new TextEncoder().encode(text));
+  return Array.from(new Uint8Array(digest), (byte) => byte.toString(16).padStart(2, '0')).join('');
+}
+
+export const client = new ApolloClient({
+  link: new PersistedQueryLink({ sha256 }).concat(new HttpLink({ uri: import.meta.env.VITE_GATEWAY_URL })),
+  cache,
+});

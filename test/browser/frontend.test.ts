@@ -1,0 +1,198 @@
+import { afterAll, afterEach, beforeAll, beforeEach, expect, test } from '@jest/globals';
+import type { Browser, Locator, Page, Route } from 'playwright-core';
+import { DEMO } from '../../src/sandbox/company.js';
+import { START_TIMEOUT_MS, startExample, type RunningExample } from '../examples/start-example.js';
+import { launchChromium, openWatchedPage } from './chromium.js';
+
+const PAGE_SIZE = 25;
+
+interface SentOperation {
+  operationName: string;
+  query?: string;
+  extensions: { persistedQuery: { sha256Hash: string } };
+}
+
+let example: RunningExample;
+let appUrl: string;
+let gatewayUrl: string;
+let browser: Browser;
+let page: Page;
+let problems: string[];
+let sent: SentOperation[];
+
+beforeAll(async () => {
+  example = startExample('frontend');
+  gatewayUrl = await example.printedUrl('Gateway');
+  appUrl = await example.printedUrl('App');
+  browser = await launchChromium();
+}, START_TIMEOUT_MS);
+
+afterAll(() => Promise.all([browser?.close(), example.stop()]));
+
+beforeEach(async () => {
+  ({ page, problems } = await openWatchedPage(browser, [appUrl, gatewayUrl]));
+  sent = [];
+  page.on('request', (request) => {
+    if (request.method() === 'POST') sent.push(request.postDataJSON());
+  });
+});
+
+afterEach(async () => {
+  await page.close();
+  expect(problems).toEqual([]);
+});
+
+const button = (name: string) => page.getByRole('button', { name, exact: true });
+const groupLinks = () => page.getByRole('navigation').getByRole('link');
+const memberRows = () => page.getByRole('list', { name: 'Members' }).getByRole('listitem');
+const openGroup = (id: string) => page.goto(`${appUrl}/#group=${id}`);
+
+async function waitForCount(items: Locator, count: number): Promise<void> {
+  await items.nth(count - 1).waitFor();
+  await items.nth(count).waitFor({ state: 'detached' });
+}
+
+async function shownUserNames(): Promise<string[]> {
+  const details = await memberRows().locator('small').allTextContents();
+  return details.map((detail) => detail.replace(/.* · /, ''));
+}
+
+/** Asks the gateway directly, past the app and its cache. */
+async function ask(query: string) {
+  const response = await page.request.post(gatewayUrl, { data: { query } });
+  return (await response.json()).data;
+}
+
+async function storedUserNames(groupId: string, first: number): Promise<string[]> {
+  const { group } = await ask(
+    `{ group(id: "${groupId}") { members(first: ${first}) { nodes { user { userName } } } } }`,
+  );
+  return group.members.nodes.map(({ user }: { user: { userName: string } }) => user.userName);
+}
+
+test('the gateway answers the app from a second origin, and no other origin', async () => {
+  expect(new URL(gatewayUrl).origin).not.toBe(appUrl);
+  const allowedOrigin = async (origin: string) =>
+    (await page.request.get(gatewayUrl, { headers: { origin } })).headers()['access-control-allow-origin'];
+  expect(await allowedOrigin(appUrl)).toBe(appUrl);
+  expect(await allowedOrigin('http://127.0.0.1:1')).toBeUndefined();
+
+  await page.goto(appUrl);
+  await waitForCount(groupLinks(), 20);
+});
+
+test('pages through groups and searches them', async () => {
+  await page.goto(appUrl);
+  for (const count of [40, 60]) {
+    await button('More groups').click();
+    await waitForCount(groupLinks(), count);
+  }
+  expect(new Set(await groupLinks().allTextContents()).size).toBe(60);
+  expect(await button('More groups').count()).toBe(0);
+
+  await page.getByLabel('Search groups').fill('eng');
+  await waitForCount(groupLinks(), 5);
+  await groupLinks().filter({ hasText: 'Engineering Platform' }).click();
+  await waitForCount(memberRows(), 4);
+
+  await page.getByLabel('Search groups').fill('no "such" group');
+  await page.getByText('No group starts with “no "such" group”.').waitFor();
+});
+
+test('skips and doubles no one when members are removed between pages', async () => {
+  const before = await storedUserNames(DEMO.everyoneGroupId, 3 * PAGE_SIZE);
+  await openGroup(DEMO.everyoneGroupId);
+  await waitForCount(memberRows(), PAGE_SIZE);
+
+  await memberRows().first().getByRole('button').click();
+  await waitForCount(memberRows(), PAGE_SIZE - 1);
+  await button('More members').click();
+  await waitForCount(memberRows(), 2 * PAGE_SIZE - 1);
+
+  // The member whom the cursor points at.
+  await memberRows().last().getByRole('button').click();
+  await waitForCount(memberRows(), 2 * PAGE_SIZE - 2);
+  await button('More members').click();
+  await waitForCount(memberRows(), 3 * PAGE_SIZE - 2);
+
+  const expected = before.filter((_, index) => index !== 0 && index !== 2 * PAGE_SIZE - 1);
+  expect(await shownUserNames()).toEqual(expected);
+  expect(await storedUserNames(DEMO.everyoneGroupId, expected.length)).toEqual(expected);
+  await page.getByRole('main').getByText('1,998 members').waitFor();
+});
+
+test('adds a person by keyboard, and the normalized cache updates the group list with no refetch', async () => {
+  await openGroup(DEMO.scratchGroupId);
+  await page.getByLabel('Search groups').fill('hackathon');
+  await waitForCount(groupLinks(), 1);
+  await waitForCount(memberRows(), 5);
+  sent = [];
+
+  await button('Add person').press('Enter');
+  await page.keyboard.type(DEMO.userNames[0]);
+  await waitForCount(page.getByRole('dialog').getByRole('listitem'), 1);
+  await page.keyboard.press('Tab');
+  await page.keyboard.press('Enter');
+
+  await page.getByText('Maya Okafor is in the group.').waitFor();
+  await waitForCount(memberRows(), 6);
+  expect(await shownUserNames()).toContain(DEMO.userNames[0]);
+  expect(await groupLinks().textContent()).toBe('Hackathon Volunteers 6 members');
+  expect(await page.locator(':focus').textContent()).toBe('Add person');
+  expect(new Set(sent.map(({ operationName }) => operationName))).toEqual(new Set(['People', 'AddMember']));
+});
+
+test('creates a group and deletes it', async () => {
+  await page.goto(appUrl);
+  await page.getByLabel('Search groups').fill('Zither');
+  await page.getByText('No group starts with').waitFor();
+  await button('New group').click();
+  await page.getByLabel('Name').fill('Zither club');
+  await page.keyboard.press('Enter');
+
+  await page.getByText('No one is in this group yet.').waitFor();
+  expect(await groupLinks().textContent()).toBe('Zither club 0 members');
+
+  await button('Delete group').click();
+  await button('Delete').click();
+  await page.getByText('No group starts with').waitFor();
+  expect(await ask('{ groups(search: "Zither") { totalCount } }')).toEqual({ groups: { totalCount: 0 } });
+
+  await page.goBack();
+  await page.getByText('This group does not exist.').waitFor();
+});
+
+test('shows userErrors and keeps the form open', async () => {
+  await page.goto(appUrl);
+  await button('New group').click();
+  await page.getByLabel('Name').fill('x'.repeat(513));
+  await button('Create').click();
+  expect(await page.getByRole('dialog').getByRole('alert').textContent()).toContain('512');
+
+  await page.keyboard.press('Escape');
+  await page.getByRole('dialog').waitFor({ state: 'hidden' });
+});
+
+test('shows loading, then a failure, and recovers on a retry', async () => {
+  const heldRequest = new Promise<Route>((hold) => void page.route(gatewayUrl, hold, { times: 1 }));
+  await page.goto(appUrl);
+  await page.getByText('Loading…').waitFor();
+
+  await (await heldRequest).abort();
+  await page.getByRole('alert').getByText('Failed to fetch').waitFor();
+
+  await button('Try again').click();
+  await waitForCount(groupLinks(), 20);
+});
+
+test('sends only a hash once the gateway knows the query', async () => {
+  await page.goto(appUrl);
+  await waitForCount(groupLinks(), 20);
+  sent = [];
+
+  await page.reload();
+  await waitForCount(groupLinks(), 20);
+  expect(sent).toHaveLength(1);
+  expect(sent[0]?.query).toBeUndefined();
+  expect(sent[0]?.extensions.persistedQuery.sha256Hash).toMatch(/^[0-9a-f]{64}$/);
+});

@@ -25,7 +25,8 @@ export function createBatchClock(session: ScimSession): (dispatch: () => void) =
     if (waiting.length === 0) return;
     queueMicrotask(() =>
       process.nextTick(() => {
-        if (session.readsInFlight === 0) release();
+        // Root fields wait for no one: they would only add a round trip to the query.
+        if (session.readsInFlight === 0 || session.readsEnded === 0) release();
         else if (waiting.length > 0) timer ??= setTimeout(release, MAX_WAIT_MS);
       }),
     );

@@ -3,13 +3,14 @@ import {
   execute,
   getVariableValues,
   GraphQLError,
-  Kind,
   OperationTypeNode,
+  parseType,
   visit,
   type DocumentNode,
   type ExecutionResult,
   type GraphQLSchema,
   type OperationDefinitionNode,
+  type SelectionNode,
 } from 'graphql';
 import { compileQuery, isCompiledQuery, type CompiledQuery } from 'graphql-jit';
 import { LRUCache } from 'lru-cache';
@@ -78,23 +79,24 @@ export function compilingExecutor(schema: GraphQLSchema): Executor {
     const entry = compiled.get(key);
     const query = entry ? entry.query : compile(key, execution, coerced);
     if (!query) return interpret(execution);
-    const result = await query.query(undefined, execution.context, variables);
+    const result = await query.query(undefined, execution.context, coerced);
     return result.errors ? { ...result, errors: result.errors.map(asGraphQLError) } : result;
   };
 }
 
-/** Settles @skip and @include beforehand: graphql-jit gets them wrong on fragments that are used twice. */
+/**
+ * Does beforehand what graphql-jit gets wrong. It mishandles @skip and @include on fragments that are
+ * used twice, so those are settled here. It never finishes compiling a variable of a recursive type such
+ * as GroupWhere, so variables are coerced by graphql-js and declared to it as JSON, which passes through.
+ */
 function specialize(document: DocumentNode, variables: Variables): DocumentNode {
+  const settle = <Node extends SelectionNode>(node: Node): Node | null =>
+    isIncluded(node, variables) ? { ...node, directives: [] } : null;
   return visit(document, {
-    leave(node) {
-      if (
-        node.kind !== Kind.FIELD &&
-        node.kind !== Kind.INLINE_FRAGMENT &&
-        node.kind !== Kind.FRAGMENT_SPREAD
-      )
-        return undefined;
-      return isIncluded(node, variables) ? { ...node, directives: [] } : null;
-    },
+    Field: { leave: settle },
+    InlineFragment: { leave: settle },
+    FragmentSpread: { leave: settle },
+    VariableDefinition: { leave: (node) => ({ ...node, type: parseType('JSON'), defaultValue: undefined }) },
   });
 }
 

@@ -34,6 +34,7 @@ export class ScimSession {
   /** Called whenever the last read in flight ends. */
   onIdle?: () => void;
   readsInFlight = 0;
+  readsEnded = 0;
 
   private readonly deadline: number;
   private readonly interrupters = new Set<(reason: DirectoryError) => void>();
@@ -93,6 +94,7 @@ export class ScimSession {
       const generation = reusable ? await this.client.cache.generation(root) : undefined;
       return await this.readUrl(root + path, reader, generation);
     } finally {
+      this.readsEnded++;
       if (--this.readsInFlight === 0) this.onIdle?.();
     }
   }

@@ -75,8 +75,10 @@ export async function collect<T extends { id: string }>(
       firstId = headId;
       sawStart = true;
     } else if (!cursor && headId !== undefined) {
-      if (wire.startIndex !== index + 1)
-        firstId ??= (await source.fetch({ startIndex: 1, count: 1 })).items[0]?.id;
+      // SCIMMY echoes a `startIndex` past the end, and sends the first page with it.
+      const isDoubtful =
+        wire.startIndex !== index + 1 || index + wire.items.length > (wire.total ?? Infinity);
+      if (isDoubtful) firstId ??= (await source.fetch({ startIndex: 1, count: 1 })).items[0]?.id;
       if (headId === firstId) {
         if (!sawStart) {
           index = 0;

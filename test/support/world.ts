@@ -1,0 +1,130 @@
+// A gateway, a directory and a proxy between them, all on loopback and all closed after the test.
+import { setTimeout as sleep } from 'node:timers/promises';
+import { afterEach } from '@jest/globals';
+import { pino } from 'pino';
+import { readSettings } from '../../src/config/read.js';
+import { startSandbox } from '../../src/sandbox/server.js';
+import { assembleGateway } from '../../src/server/gateway.js';
+import { startProxy } from './proxy.js';
+
+export const EXTENSION = 'urn:scim:schemas:extension:cisco:webexidentity:2.0:Group';
+export const USER_ERRORS = 'userErrors { code message field trackingId }';
+export const MEMBERSHIP = `added removed pending ${USER_ERRORS}`;
+
+const cleanUps = [];
+afterEach(async () => {
+  for (const cleanUp of cleanUps.splice(0).reverse()) await cleanUp();
+});
+
+export function closeAfterTest(resource, close = () => resource.close()) {
+  cleanUps.push(close);
+  return resource;
+}
+
+export function clientFor(url, defaultHeaders = {}) {
+  async function post(query, variables?, headers?, signal?) {
+    const merged = Object.entries({ 'content-type': 'application/json', ...defaultHeaders, ...headers });
+    const response = await fetch(url, {
+      method: 'POST',
+      headers: merged.filter(([, value]) => value !== undefined),
+      body: JSON.stringify({ query, variables }),
+      signal,
+    });
+    return { status: response.status, headers: response.headers, ...(await response.json()) };
+  }
+
+  /** The data of an operation that must raise no GraphQL error. */
+  async function data(query, variables?, headers?) {
+    const result = await post(query, variables, headers);
+    if (result.errors) throw new Error(JSON.stringify(result.errors.slice(0, 3)));
+    return result.data;
+  }
+
+  /** The same, for an operation with one root field. */
+  const one = async (query, variables?, headers?) => Object.values(await data(query, variables, headers))[0];
+
+  /** Every node of a connection. The query takes `$after`. */
+  async function walk(query, pick, variables = {}) {
+    const nodes = [];
+    for (let after = null; ;) {
+      const page = pick(await data(query, { ...variables, after }));
+      nodes.push(...page.nodes);
+      if (!page.pageInfo.hasNextPage) return nodes;
+      after = page.pageInfo.endCursor;
+    }
+  }
+
+  return { url, post, data, one, walk };
+}
+
+export async function startGateway(options, headers = { authorization: 'Bearer alice-token' }) {
+  const logs = [];
+  const logger = pino({}, { write: (line) => logs.push(JSON.parse(line)) });
+  const gateway = assembleGateway(readSettings({ PORT: 0, SCIM_RETRY_DELAY_MS: 1, ...options }), logger);
+  const { url } = await gateway.listen();
+  closeAfterTest(gateway, () => gateway.stop());
+  return { gateway, logs, ...clientFor(url, headers) };
+}
+
+/** The sandbox as a remote Webex, empty unless `demo`. */
+export async function startDirectory({ demo = false, tls = undefined } = {}) {
+  const sandbox = closeAfterTest(await startSandbox({ empty: !demo }));
+  const proxy = closeAfterTest(await startProxy(sandbox.baseUrl, { tls }));
+  const { store, orgId } = sandbox;
+  let serial = 0;
+  return {
+    store,
+    orgId,
+    proxy,
+    sandboxUrl: sandbox.baseUrl,
+    settings: { SCIM_PROVIDER: 'webex', SCIM_BASE_URL: proxy.url, WEBEX_ORG_ID: orgId },
+    addUsers: (count) =>
+      times(
+        count,
+        () =>
+          store.addUser({ userName: `person${++serial}@example.com`, displayName: `Person ${serial}` }).id,
+      ),
+    addGroup: (displayName, userIds = [], groupIds = [], rest = {}) =>
+      store.addGroup({
+        displayName,
+        members: [
+          ...userIds.map((value) => ({ value, type: 'user' })),
+          ...groupIds.map((value) => ({ value, type: 'group' })),
+        ],
+        ...rest,
+      }).id,
+    memberIds: (groupId) => sorted(store.groups.get(groupId).members.keys()),
+  };
+}
+
+export async function startWorld(options = {}, directoryOptions?) {
+  const directory = await startDirectory(directoryOptions);
+  return { ...directory, ...(await startGateway({ ...directory.settings, ...options })) };
+}
+
+export const times = (count, make) => Array.from({ length: count }, (_, index) => make(index));
+export const sorted = (items) => [...items].sort();
+export const idsOf = (nodes) => nodes.map((node) => node?.id ?? null);
+export const asMembers = (ids) => ids.map((id) => ({ id }));
+export const codesOf = ({ errors = [] }) => [...new Set(errors.map(({ extensions }) => extensions.code))];
+export const userCodes = ({ userErrors }) => userErrors.map(({ code }) => code);
+
+/** One series of /metrics, named without its prefix. */
+export async function metric(url, series) {
+  const lines = (await (await fetch(new URL('/metrics', url))).text()).split('\n');
+  return Number(lines.find((line) => line.startsWith(`scim_gateway_${series} `))?.split(' ')[1] ?? 0);
+}
+
+export async function until(condition) {
+  for (let tries = 0; !(await condition()); tries++) {
+    if (tries > 2000) throw new Error(`Still waiting for ${condition}`);
+    await sleep(10);
+  }
+}
+
+/** A promise that the test settles. */
+export function gate() {
+  let open;
+  const opened = new Promise((resolve) => (open = resolve));
+  return { open, opened };
+}

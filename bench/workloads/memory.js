@@ -1,11 +1,13 @@
 import { check } from '../harness/check.js';
-import { figure, paragraphs, table, targetTable } from '../harness/markdown.js';
+import { figure, paragraphs, table, targetTable, withSpread } from '../harness/markdown.js';
 import { memoryOf } from '../harness/memory.js';
 import { median } from '../harness/statistics.js';
 import { ORGANIZATIONS } from '../upstream/organizations.js';
 import { groupName, groupsWithMembers } from './questions.js';
 
-const SAMPLES = 20;
+// Resident size rises and falls with each collection, so only many samples show a trend.
+const SAMPLES = 100;
+const ROWS = 10;
 const MAX_PEAK_MB = 300;
 const MAX_RISE_PERCENT = 10;
 
@@ -40,8 +42,8 @@ export async function run(track) {
     `The gateway alone, from a cold start, with no heap flags. One request in ${exchanges.length} is Large; ` +
       `the rest are Small, over ${small.length} groups. ${figure(perSecond)} requests a second.`,
     table(
-      ['After requests', 'Resident MB'],
-      samples.map((resident, index) => [figure((index + 1) * step), figure(resident)]),
+      ['Up to request', 'Resident MB'],
+      split(samples, ROWS).map((part, index) => [figure(((index + 1) * requests) / ROWS), withSpread(part)]),
     ),
     targetTable([flatTarget(samples), peakTarget(peak)]),
   );
@@ -49,11 +51,16 @@ export async function run(track) {
 
 /** The first quarter is left out: the heap is still finding its size. */
 function flatTarget(samples) {
-  const quarter = (index) => median(samples.slice((index * SAMPLES) / 4, ((index + 1) * SAMPLES) / 4));
-  const rise = (quarter(3) / quarter(1) - 1) * 100;
+  const [, second, , last] = split(samples, 4).map(median);
+  const rise = (last / second - 1) * 100;
   return {
     target: `Flat: the last quarter's median ≤ ${MAX_RISE_PERCENT}% above the second's`,
     measured: `${rise > 0 ? '+' : ''}${rise.toFixed(1)}%`,
     met: rise <= MAX_RISE_PERCENT,
   };
+}
+
+function split(samples, parts) {
+  const size = SAMPLES / parts;
+  return Array.from({ length: parts }, (_, index) => samples.slice(index * size, (index + 1) * size));
 }

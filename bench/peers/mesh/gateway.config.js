@@ -23,6 +23,5 @@ export const gatewayConfig = {
   jit: true,
   inboundInflightRequestDeduplication: false,
   requestId: false,
-  contentEncoding: false,
   additionalResolvers: { Member: { user }, Owner: { user } },
 };

@@ -54,7 +54,12 @@ withDirectoryFlags(program.command('serve', { isDefault: true }))
   .option('--port <number>', 'the port to listen on (PORT, default 4000)')
   .option('--cors-origins <list>', 'origins that browsers may call from (CORS_ORIGINS)')
   .option('--read-only', 'refuse all mutations (READ_ONLY)')
-  .action(async (flags: Flags) => (await import('./commands/serve.js')).serve(optionsFrom(flags)));
+  .allowExcessArguments()
+  .action(async (flags: Flags, { args: [stray] }: Command) => {
+    // As the default command, this also gets a mistyped name of another.
+    if (stray !== undefined) program.error(`error: unknown command '${stray}'`);
+    await (await import('./commands/serve.js')).serve(optionsFrom(flags));
+  });
 
 withDirectoryFlags(program.command('check'))
   .description('test the settings against the directory')

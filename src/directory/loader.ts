@@ -13,7 +13,7 @@ export class Loader<T extends Resource> {
   private detailed?: DataLoader<string, T | null>;
 
   constructor(
-    private readonly collectionFor: CollectionFor<T>,
+    readonly collectionFor: CollectionFor<T>,
     private readonly schedule: (dispatch: () => void) => void,
   ) {}
 

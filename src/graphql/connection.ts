@@ -4,10 +4,11 @@ import { z } from 'zod';
 import type { IdPosition } from '../directory/reads/by-id.js';
 import type { MemberPosition } from '../directory/reads/members.js';
 import type { DepthPosition } from '../directory/reads/nesting.js';
+import type { TrailPosition } from '../directory/reads/trail.js';
 import { DirectoryError } from '../scim/errors.js';
 import { parseObject } from '../scim/json.js';
 import type { Group, Member, User } from '../scim/model.js';
-import type { ListPosition, Page } from '../scim/reads/paging.js';
+import type { Page } from '../scim/reads/paging.js';
 import type { PageInfo } from './generated/types.js';
 
 /** All that makes a list the list it is. A cursor is good for that list alone. */
@@ -26,19 +27,17 @@ const text = z.string().refine((value) => !/\p{Surrogate}/u.test(value));
 
 export const idPosition: z.ZodType<IdPosition> = z.object({ id: text });
 export const depthPosition: z.ZodType<DepthPosition> = z.object({ depth: count, id: text });
-export const listPosition: z.ZodType<ListPosition> = z.object({
-  offset: count,
+const trailPosition = z.object({
+  offset: count.min(1),
+  total: count.nullable(),
+  trail: z.array(z.uint32()).max(10),
   firstId: text.optional(),
+});
+export const listPosition: z.ZodType<TrailPosition> = trailPosition.extend({
   page: z.object({ index: count, count: count.min(1).max(500), cursor: text.optional() }).optional(),
 });
 export const memberPosition: z.ZodType<MemberPosition> = z.union([
-  z.object({
-    source: z.enum(['inline', 'paged']),
-    offset: count.min(1),
-    total: count.nullable(),
-    trail: z.array(z.uint32()).max(10),
-    firstId: text.optional(),
-  }),
+  trailPosition.extend({ source: z.enum(['inline', 'paged']) }),
   idPosition,
 ]);
 

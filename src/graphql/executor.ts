@@ -3,6 +3,7 @@ import {
   execute,
   getVariableValues,
   GraphQLError,
+  Kind,
   OperationTypeNode,
   parseType,
   visit,
@@ -51,7 +52,9 @@ export function compilingExecutor(schema: GraphQLSchema): Executor {
   ): CompiledQuery | undefined {
     const { fields } = sizeOf(document);
     const result =
-      fields <= MAX_COMPILED_FIELDS && compileQuery(schema, specialize(document, variables), operationName);
+      fields <= MAX_COMPILED_FIELDS &&
+      !writesOutRepresentations(document) &&
+      compileQuery(schema, specialize(document, variables), operationName);
     const query = result && isCompiledQuery(result) ? result : undefined;
     compiled.set(key, { query }, { size: query ? fields + Math.ceil((document.loc?.end ?? 0) / 100) : 1 });
     return query;
@@ -98,6 +101,16 @@ function specialize(document: DocumentNode, variables: Variables): DocumentNode 
     FragmentSpread: { leave: settle },
     VariableDefinition: { leave: (node) => ({ ...node, type: parseType('JSON'), defaultValue: undefined }) },
   });
+}
+
+/** graphql-jit drops variables inside a custom scalar's literal. Routers pass the whole list as a variable. */
+function writesOutRepresentations(document: DocumentNode): boolean {
+  let found = false;
+  visit(document, {
+    Argument: ({ name, value }) =>
+      void (found ||= name.value === 'representations' && value.kind !== Kind.VARIABLE),
+  });
+  return found;
 }
 
 /** graphql-jit's errors only look like GraphQLErrors, and Apollo would drop their path. */

@@ -1,5 +1,6 @@
 // The routes, and the guards in front of them.
 import { isIP } from 'node:net';
+import { finished } from 'node:stream/promises';
 import type { ApolloServer } from '@apollo/server';
 import { fastifyApolloHandler } from '@as-integrations/fastify';
 import cors from '@fastify/cors';
@@ -104,7 +105,7 @@ function answerFailuresAsGraphQL(app: FastifyInstance, { settings, metrics, logg
   app.setNotFoundHandler((_, reply) =>
     refuse(reply, 404, 'BAD_REQUEST', 'Send GraphQL to /graphql, by GET or POST.'),
   );
-  app.setErrorHandler((error: FastifyError | GraphQLError, _, reply) => {
+  app.setErrorHandler(async (error: FastifyError | GraphQLError, request, reply) => {
     const turnAway = (status: number, code: string, message: string, limit?: unknown): FastifyReply => {
       metrics.answered('invalid', 'error', reply.elapsedTime / 1000);
       logger.warn({ type: 'invalid', status, errorCodes: [code] }, 'request');
@@ -114,6 +115,8 @@ function answerFailuresAsGraphQL(app: FastifyInstance, { settings, metrics, logg
       return turnAway(400, String(error.extensions.code), error.message, error.extensions.limit);
     const { statusCode = 500 } = error;
     if (statusCode === 413) {
+      // A client that is cut off mid-upload sees a broken pipe, not the refusal. So the rest is discarded first.
+      await finished(request.raw.resume()).catch(() => undefined);
       const message = `The request body is larger than ${settings.MAX_BODY_BYTES} bytes (MAX_BODY_BYTES).`;
       return turnAway(413, 'LIMIT_EXCEEDED', message, 'MAX_BODY_BYTES');
     }

@@ -12,6 +12,8 @@ export function reportingPlugin(logger: Logger, metrics: Metrics): ApolloServerP
         willSendResponse({ response: { body }, operation, operationName, contextValue: { scim } }) {
           const elapsedMs = performance.now() - startedAt;
           const { data, errors } = body.kind === 'single' ? body.singleResult : body.initialResult;
+          // The usual first step of a persisted query: the client sends the text next.
+          if (errors?.[0]?.extensions?.code === 'PERSISTED_QUERY_NOT_FOUND') return Promise.resolve();
           const type = operation?.operation ?? 'invalid';
           const hasData = errors && Object.values(data ?? {}).some((value) => value !== null);
           metrics.answered(type, errors ? (hasData ? 'partial' : 'error') : 'ok', elapsedMs / 1000);

@@ -1,40 +1,52 @@
 import { invalidResponse } from '../../scim/errors.js';
+import type { Filter } from '../../scim/filter/build.js';
 import { groupFilter, userFilter, type Criteria } from '../../scim/filter/criteria.js';
-import type { Group, User } from '../../scim/model.js';
-import { groupCollection } from '../../scim/reads/groups.js';
+import type { Group, Resource, User } from '../../scim/model.js';
 import type { ListPosition, Page } from '../../scim/reads/paging.js';
 import { search, type Order } from '../../scim/reads/search.js';
 import { userCollection } from '../../scim/reads/users.js';
 import type { Directory } from '../directory.js';
+import type { Loader } from '../loader.js';
 import { pageById, sortedById, type IdPosition } from './by-id.js';
+import { pageByTrail, type TrailPosition } from './trail.js';
 
 export interface Listing {
   criteria: Criteria;
   order?: Order;
-  from: ListPosition;
+  from: ListPosition | TrailPosition;
   first: number;
   /** With the groups' members, or the users' groups. */
   detailed: boolean;
 }
 
-export async function listGroups(directory: Directory, listing: Listing): Promise<Page<Group>> {
-  const { session } = directory;
-  const { criteria, detailed } = listing;
-  const request = {
-    ...listing,
-    filter: groupFilter(criteria, session.profile),
-    hasRawFilter: !!criteria.filter,
-  };
-  const page = await search(await groupCollection(session, detailed), request);
-  directory.groups.remember(page.nodes, detailed);
-  return page;
+export function listGroups(directory: Directory, listing: Listing): Promise<Page<Group, TrailPosition>> {
+  return list(directory.groups, groupFilter(listing.criteria, directory.session.profile), listing);
 }
 
-export async function listUsers(directory: Directory, listing: Listing): Promise<Page<User>> {
-  const { criteria, detailed } = listing;
-  const request = { ...listing, filter: userFilter(criteria), hasRawFilter: !!criteria.filter };
-  const page = await search(userCollection(directory.session, detailed), request);
-  directory.users.remember(page.nodes, detailed);
+export function listUsers(directory: Directory, listing: Listing): Promise<Page<User, TrailPosition>> {
+  return list(directory.users, userFilter(listing.criteria), listing);
+}
+
+async function list<T extends Resource>(
+  loader: Loader<T>,
+  filter: Filter,
+  listing: Listing,
+): Promise<Page<T, TrailPosition>> {
+  const { criteria, order, detailed } = listing;
+  const reader = (inDetail: boolean) => async (from: ListPosition, first: number) =>
+    search(await loader.collectionFor(inDetail), {
+      filter,
+      hasRawFilter: !!criteria.filter,
+      order,
+      from,
+      first,
+    });
+  const page = await pageByTrail(
+    { read: reader(detailed), skim: reader(false), overlaps: false },
+    listing.from,
+    listing.first,
+  );
+  loader.remember(page.nodes, detailed);
   return page;
 }
 

@@ -1,33 +1,109 @@
-// An offset alone would skip a member whenever someone earlier in the list leaves between two pages.
-// So a position also holds a trail: checksums of the last few members before it.
+// An offset alone would skip an item whenever an earlier one leaves the list between two pages.
+// So a position also holds a trail: checksums of the last few ids before it.
 import { crc32 } from 'node:zlib';
-import type { Member } from '../../scim/model.js';
+import { DirectoryError } from '../../scim/errors.js';
+import type { ListPosition, Page } from '../../scim/reads/paging.js';
+
+export interface TrailPosition extends ListPosition {
+  total: number | null;
+  trail: number[];
+}
+
+interface Item {
+  id: string;
+}
 
 const TRAIL_LENGTH = 5;
+/** How many items around the old offset are searched for the trail. */
+const WINDOW = 500;
 
-export function extendTrail(trail: number[], members: Member[], end: number): number[] {
-  const latest = members.slice(Math.max(0, end - TRAIL_LENGTH), end);
+export function lostPlace(): DirectoryError {
+  return new DirectoryError(
+    'BAD_USER_INPUT',
+    'The list has changed too much since this cursor was issued. Start again from the first page.',
+  );
+}
+
+/** A page of a list that is at hand whole. */
+export function sliceByTrail<T extends Item>(
+  items: T[],
+  after: TrailPosition | undefined,
+  first: number,
+): Page<T, TrailPosition> {
+  const start = after ? findTrail(after, items) : 0;
+  return {
+    nodes: items.slice(start, start + first),
+    totalCount: items.length,
+    hasNextPage: start + first < items.length,
+    hasPreviousPage: start > 0,
+    positionAfter(index) {
+      const offset = start + index + 1;
+      return { offset, total: items.length, trail: extendTrail([], items, offset) };
+    },
+  };
+}
+
+export interface PagedList<T> {
+  read(from: ListPosition, count: number): Promise<Page<T>>;
+  /** Like `read`, but only the ids matter. */
+  skim(from: ListPosition, count: number): Promise<Page<Item>>;
+  /**
+   * Reading the previous item again proves the offset. Where that could cost a call,
+   * an unchanged total has to do.
+   */
+  overlaps: boolean;
+}
+
+/** A page of a list that the directory pages. */
+export async function pageByTrail<T extends Item>(
+  list: PagedList<T>,
+  from: ListPosition | TrailPosition,
+  first: number,
+): Promise<Page<T, TrailPosition>> {
+  const after = 'trail' in from ? from : undefined;
+  const present = (page: Page<T>, skipped = 0): Page<T, TrailPosition> => {
+    const nodes = page.nodes.slice(skipped);
+    return {
+      ...page,
+      nodes,
+      hasPreviousPage: from.offset > 0,
+      positionAfter: (index) => ({
+        ...page.positionAfter(index + skipped),
+        total: page.totalCount,
+        trail: extendTrail(after?.trail ?? [], nodes, index + 1),
+      }),
+    };
+  };
+  // The directory's own cursor needs no help.
+  if (!after || after.page) return present(await list.read(from, first));
+
+  const at = (offset: number): ListPosition => ({ offset, firstId: after.firstId });
+  const overlap = list.overlaps ? 1 : 0;
+  const page = await list.read(at(after.offset - overlap), first + overlap);
+  const isInPlace = list.overlaps
+    ? crc32(page.nodes[0]?.id ?? '') === after.trail.at(-1)
+    : page.totalCount === after.total;
+  if (isInPlace) return present(page, overlap);
+
+  const windowStart = Math.max(0, after.offset - WINDOW / 2);
+  const { nodes } = await list.skim(at(windowStart), WINDOW);
+  return present(await list.read(at(windowStart + findTrail(after, nodes)), first));
+}
+
+function extendTrail(trail: number[], items: Item[], end: number): number[] {
+  const latest = items.slice(Math.max(0, end - TRAIL_LENGTH), end);
   return [...trail, ...latest.map(({ id }) => crc32(id))].slice(-TRAIL_LENGTH);
 }
 
-export function endsTrail(trail: number[], member: Member | undefined): boolean {
-  return member !== undefined && crc32(member.id) === trail.at(-1);
-}
-
 /**
- * Where to go on in `members`, or undefined when no one on the trail is left. It follows the trail from
- * its earliest survivor, so someone who left and rejoined at the end cannot drag the position along.
- * `trailIsWholePrefix`: the trail holds everyone seen so far, and `members` starts at the list's start.
+ * Where to go on in `items`. It follows the trail from its earliest survivor, so an item that left
+ * and rejoined at the end cannot drag the position along.
  */
-export function findTrail(
-  trail: number[],
-  members: Member[],
-  trailIsWholePrefix: boolean,
-): number | undefined {
-  const isOnTrail = (member: Member | undefined): boolean =>
-    member !== undefined && trail.includes(crc32(member.id));
-  let index = trailIsWholePrefix ? 0 : members.findIndex(isOnTrail);
-  if (index < 0) return undefined;
-  while (isOnTrail(members[index])) index++;
+function findTrail({ offset, trail }: TrailPosition, items: Item[]): number {
+  const isOnTrail = (item: Item | undefined): boolean => item !== undefined && trail.includes(crc32(item.id));
+  // A trail that holds all that was seen needs no survivor: whatever is not on it is still to come.
+  let index = offset <= trail.length ? 0 : items.findIndex(isOnTrail);
+  if (index < 0) throw lostPlace();
+  while (isOnTrail(items[index])) index++;
   return index;
 }

@@ -9,7 +9,7 @@ import { connectionResolvers, decodeCursor, listPosition } from '../connection.j
 import type { GatewayContext } from '../context.js';
 import type { GroupOrderField, Resolvers } from '../generated/types.js';
 import { groupNeeds, listedGroupsNeedMembers, soleMembersRequest } from '../needs.js';
-import { referencedId } from './references.js';
+import { asListItem, referencedId } from './references.js';
 
 export const DEFAULT_SEARCH_PAGE = 50;
 
@@ -41,8 +41,7 @@ export const groupResolvers: Resolvers = {
 
     groupsByIds(_, { ids }, context, info) {
       context.scim.read();
-      // A promise each, so that each fails alone. The generated type cannot say that one may hold null.
-      return ids.map((id) => loadGroup(id, context, info) as Promise<Group>);
+      return ids.map((id) => asListItem(loadGroup(id, context, info)));
     },
 
     async groups(_, { search, where, filter, orderBy, first, after, offset }, { scim }, info) {
@@ -69,7 +68,7 @@ export const groupResolvers: Resolvers = {
   },
 
   Group: {
-    __resolveReference: ({ id }, context, info) => loadGroup(id, context, info),
+    __resolveReference: ({ id }, context, info) => asListItem(loadGroup(id, context, info)),
     attribute: (group, { path }) => groupAttribute(group, path),
   },
 

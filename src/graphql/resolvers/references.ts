@@ -10,6 +10,15 @@ export function referencedId(id: unknown): string {
   throw new DirectoryError('BAD_USER_INPUT', 'A representation needs an `id` that is a string.');
 }
 
+/**
+ * For an item of a list that fails alone. Both executors take an Error in place of a value as that
+ * item's failure, whereas a rejection makes graphql-jit give a list of the wrong length.
+ * The generated types can express neither that nor a promise of null, hence the cast.
+ */
+export function asListItem<T>(loading: Promise<T | null>): Promise<T> {
+  return loading.catch((error: unknown) => error) as Promise<T>;
+}
+
 type Reference = Pick<Member, 'id' | 'type'> & { untyped?: boolean };
 
 export function userBehind(

@@ -7,7 +7,7 @@ import type { GatewayContext } from '../context.js';
 import type { Resolvers } from '../generated/types.js';
 import { connectionNeeds, DEFAULT_MEMBER_PAGE, listedGroupsNeedMembers, userNeedsGroups } from '../needs.js';
 import { DEFAULT_SEARCH_PAGE } from './groups.js';
-import { referencedId } from './references.js';
+import { asListItem, referencedId } from './references.js';
 
 async function loadUser(
   id: unknown,
@@ -36,7 +36,7 @@ export const userResolvers: Resolvers = {
   },
 
   DirectoryUser: {
-    __resolveReference: ({ id }, context, info) => loadUser(id, context, info),
+    __resolveReference: ({ id }, context, info) => asListItem(loadUser(id, context, info)),
 
     async groups(user, { first, after }, { scim }, info) {
       const list = ['groupsOfUser', user.id];

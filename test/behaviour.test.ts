@@ -42,6 +42,14 @@ describe.each([
     expect(namesIn(last.nodes)).toEqual(['Team 22']);
   });
 
+  test('a group deleted between two pages does not make the next page skip one', async () => {
+    const { one, addGroup } = await start();
+    const ids = times(20, () => addGroup('Team'));
+    const after = (await one(op.GROUPS, { first: 8 })).pageInfo.endCursor;
+    await one(op.DELETE_MANY, { ids: [ids[0], ids[7]] });
+    expect(idsOf((await one(op.GROUPS, { after })).nodes)).toEqual(ids.slice(8));
+  });
+
   test('search, where and filter are joined by AND', async () => {
     const { one, addGroup } = await start();
     const wanted = addGroup('Sales East', [], [], { externalId: 'crm-1' });

@@ -41,7 +41,7 @@ declare(SCIMMY.Resources.User, users, (user) => {
   const holders = [...groups.values()].filter(({ members = [] }) =>
     members.some(({ value }) => value === user.id),
   );
-  return holders.length > 0 ? { ...user, groups: holders.map(({ id }) => ({ value: id })) } : user;
+  return { ...user, groups: holders.map(({ id }) => ({ value: id })) };
 });
 
 export async function startScimmy() {
@@ -50,6 +50,7 @@ export async function startScimmy() {
   const app = express()
     .set('env', 'test')
     .use('/scim/v2', new SCIMMYRouters({ type: 'bearer', handler: () => 'caller' }));
+  SCIMMY.Config.set('etag', true);
   const { port } = closeAfterTest(await listen(http.createServer(app)));
   const proxy = closeAfterTest(await startProxy(`http://127.0.0.1:${port}/scim/v2`));
   const add = (store, resource) => {

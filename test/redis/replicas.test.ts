@@ -1,0 +1,104 @@
+// Two gateway processes and a real redis-server, which must be on PATH.
+import http from 'node:http';
+import { expect, test } from '@jest/globals';
+import { Redis } from 'ioredis';
+import { windowFor } from '../../src/scim/state/throttle.js';
+import { launch, serve, temporaryFolder } from '../support/cli.js';
+import * as op from '../support/operations.js';
+import { listen, tooManyRequests } from '../support/proxy.js';
+import { codesOf, startDirectory, times, until } from '../support/world.js';
+
+async function startReplicas(env) {
+  const directory = await startDirectory();
+  const probe = await listen(http.createServer());
+  await probe.close();
+  const cwd = temporaryFolder();
+  async function startRedis() {
+    const run = launch(['--port', String(probe.port), '--bind', '127.0.0.1', '--save', ''], {
+      cwd,
+      command: ['redis-server'],
+    });
+    await until(() => run.stdout.includes('Ready to accept'));
+    return run;
+  }
+  async function ask(question) {
+    const client = new Redis(probe.port, '127.0.0.1');
+    return question(client).finally(() => client.disconnect());
+  }
+  const redis = await startRedis();
+  const settings = { ...directory.settings, REDIS_URL: `redis://127.0.0.1:${probe.port}`, ...env };
+  const [a, b] = [await serve(settings), await serve(settings)];
+  const id = directory.addGroup('Old');
+  async function read(replica, headers?) {
+    const { data, extensions } = await replica.post(op.NAME, { id }, headers);
+    return [data.group?.displayName, extensions.directoryCalls];
+  }
+  const rename = (replica, displayName) => replica.one(op.UPDATE, { id, input: { displayName } });
+  return { ...directory, a, b, id, read, rename, redis, startRedis, ask };
+}
+
+test('replicas share a cache, per credential, and a write through one is seen through the other', async () => {
+  const { a, b, read, rename, ask } = await startReplicas({ CACHE_TTL_SECONDS: '600' });
+  expect([await read(a), await read(b), await read(b, { authorization: 'Bearer bob-token' })]).toEqual([
+    ['Old', 1],
+    ['Old', 0],
+    ['Old', 1],
+  ]);
+  await rename(a, 'New');
+  expect([await read(b), await read(a)]).toEqual([
+    ['New', 1],
+    ['New', 0],
+  ]);
+  expect((await ask((client) => client.keys('*'))).join()).not.toContain('token');
+});
+
+test('together they stay within the budget', async () => {
+  const { a, b, proxy } = await startReplicas({
+    SCIM_RATE_LIMIT_PER_MINUTE: '30',
+    REQUEST_DEADLINE_SECONDS: '1',
+  });
+  const { points } = windowFor(30);
+  const results = await Promise.all(
+    times(20, (index) => [a, b][index % 2].post(op.NAME, { id: `g${index}` })),
+  );
+  expect([proxy.calls.length, results.flatMap(codesOf)]).toEqual([
+    points,
+    times(20 - points, () => 'RATE_LIMITED'),
+  ]);
+});
+
+test('a 429 that one replica gets silences the other', async () => {
+  const { a, b, id, proxy } = await startReplicas({});
+  proxy.on(/GET/, tooManyRequests(3600), 1);
+  await a.post(op.NAME, { id });
+  expect([codesOf(await b.post(op.NAME, { id })), proxy.calls.length]).toEqual([['RATE_LIMITED'], 1]);
+});
+
+test.each([
+  ['killed, and comes back with its old data', 'SIGKILL'],
+  ['frozen for a while', 'SIGSTOP'],
+])('when Redis is %s, both serve uncached and then nothing stale', async (_, signal) => {
+  const { a, b, read, rename, redis, startRedis, ask } = await startReplicas({
+    CACHE_TTL_SECONDS: '600',
+    SCIM_RATE_LIMIT_PER_MINUTE: '60000',
+  });
+  await read(a);
+  await ask((client) => client.save());
+  redis.child.kill(signal);
+  if (signal === 'SIGKILL') await redis.exited;
+
+  expect([await read(a), await read(b), await read(b)]).toEqual(times(3, () => ['Old', 1]));
+  await rename(a, 'New');
+  expect(await read(b)).toEqual(['New', 1]);
+
+  if (signal === 'SIGKILL') await startRedis();
+  else redis.child.kill('SIGCONT');
+  expect(await ask((client) => client.keys('*:read:*'))).toHaveLength(1);
+  const names = new Set();
+  await until(async () => {
+    const reads = [await read(b), await read(a)];
+    for (const [name] of reads) names.add(name);
+    return reads.every(([, calls]) => calls === 0);
+  });
+  expect([...names]).toEqual(['New']);
+});

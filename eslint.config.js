@@ -25,7 +25,10 @@ export default defineConfig(
   { ignores: ['**/dist/', '**/generated/', 'coverage/'] },
   js.configs.recommended,
   tseslint.configs.recommended,
-  { languageOptions: { globals: globals.node } },
+  {
+    languageOptions: { globals: globals.node },
+    rules: { '@typescript-eslint/no-unused-vars': ['error', { ignoreRestSiblings: true }] },
+  },
   { files: ['assets/**', 'examples/frontend/src/**'], languageOptions: { globals: globals.browser } },
   {
     files: ['src/**/*.ts'],

@@ -20,16 +20,14 @@ export function createBatchClock(session: ScimSession): (dispatch: () => void) =
     for (const dispatch of due) dispatch();
   }
 
-  // A tick queued from a microtask runs after all microtasks, so resolvers have asked for what they need.
+  // By the next turn of the event loop, resolvers have asked for all that they need.
   function releaseIfIdle(): void {
     if (waiting.length === 0) return;
-    queueMicrotask(() =>
-      process.nextTick(() => {
-        // Root fields wait for no one: they would only add a round trip to the query.
-        if (session.readsInFlight === 0 || session.readsEnded === 0) release();
-        else if (waiting.length > 0) timer ??= setTimeout(release, MAX_WAIT_MS);
-      }),
-    );
+    setImmediate(() => {
+      // Root fields wait for no one: they would only add a round trip to the query.
+      if (session.readsInFlight === 0 || session.readsEnded === 0) release();
+      else if (waiting.length > 0) timer ??= setTimeout(release, MAX_WAIT_MS);
+    });
   }
 
   session.onIdle = releaseIfIdle;

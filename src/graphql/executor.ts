@@ -1,6 +1,5 @@
 // Runs queries compiled by graphql-jit, with the same data and errors as graphql-js.
 import {
-  execute,
   getVariableValues,
   GraphQLError,
   Kind,
@@ -22,68 +21,54 @@ export interface Execution {
   /** Equal for equal documents. */
   documentHash: string;
   document: DocumentNode;
-  /** Undefined when the request names none that the document has. */
-  operation: OperationDefinitionNode | undefined;
-  operationName: string | undefined;
-  variables: Variables | undefined;
+  operation: OperationDefinitionNode;
+  variables: Variables;
   context: unknown;
 }
 
-export type Executor = (execution: Execution) => ExecutionResult | Promise<ExecutionResult>;
+/** Undefined, with nothing executed, for whatever is better left to graphql-js. */
+export type Executor = (execution: Execution) => Promise<ExecutionResult | undefined>;
 
-/** Compiling blocks the event loop, so a query past this size is interpreted. */
+/** Compiling blocks the event loop, so a query past this size is not compiled. */
 const MAX_COMPILED_FIELDS = 300;
 /** Each compiled field takes some kilobytes, and so does each hundred characters of the syntax tree. */
 const CACHED_FIELDS = 5000;
 
-export function interpreter(schema: GraphQLSchema): Executor {
-  return ({ document, operationName, variables, context }) =>
-    execute({ schema, document, operationName, variableValues: variables, contextValue: context });
-}
-
-export function compilingExecutor(schema: GraphQLSchema): Executor {
-  const interpret = interpreter(schema);
+export function createCompilingExecutor(schema: GraphQLSchema): Executor {
   const compiled = new LRUCache<string, { query?: CompiledQuery }>({ max: 500, maxSize: CACHED_FIELDS });
 
   function compile(
     key: string,
-    { document, operationName }: Execution,
+    { document, operation }: Execution,
     variables: Variables,
   ): CompiledQuery | undefined {
     const { fields } = sizeOf(document);
-    const result =
-      fields <= MAX_COMPILED_FIELDS &&
-      !writesOutRepresentations(document) &&
-      compileQuery(schema, specialize(document, variables), operationName);
+    const isSuitable = fields <= MAX_COMPILED_FIELDS && !writesOutRepresentations(document);
+    const result = isSuitable && compileQuery(schema, specialize(document, variables), operation.name?.value);
     const query = result && isCompiledQuery(result) ? result : undefined;
     compiled.set(key, { query }, { size: query ? fields + Math.ceil((document.loc?.end ?? 0) / 100) : 1 });
     return query;
   }
 
   return async (execution) => {
-    const { operation, variables = {} } = execution;
+    const { operation } = execution;
+    const { variableDefinitions = [] } = operation;
     // A mutation's time goes into the directory, not into execution.
-    if (operation?.operation !== OperationTypeNode.QUERY) return interpret(execution);
-    const { coerced, errors } = getVariableValues(schema, operation.variableDefinitions ?? [], variables, {
-      maxErrors: 50,
-    });
-    if (errors) return { errors };
-    // Null for a variable with a default can fail an argument at run time, which graphql-jit words its own way.
-    if (
-      operation.variableDefinitions?.some(
-        ({ variable, defaultValue }) => defaultValue && coerced[variable.name.value] === null,
-      )
-    ) {
-      return interpret(execution);
-    }
+    if (operation.operation !== OperationTypeNode.QUERY) return undefined;
+    const { coerced } = getVariableValues(schema, variableDefinitions, execution.variables, { maxErrors: 1 });
+    if (!coerced) return undefined;
 
-    const flags = Object.entries(coerced).filter(([, value]) => typeof value === 'boolean');
-    const key = `${execution.documentHash} ${operation.name?.value} ${flags.join()}`;
+    let key = `${execution.documentHash} ${operation.name?.value}`;
+    for (const { variable, defaultValue } of variableDefinitions) {
+      const value = coerced[variable.name.value];
+      // This null can fail an argument at run time, which graphql-jit words its own way.
+      if (defaultValue && value === null) return undefined;
+      key += typeof value === 'boolean' ? ` ${value}` : ' -';
+    }
     const entry = compiled.get(key);
     const query = entry ? entry.query : compile(key, execution, coerced);
-    if (!query) return interpret(execution);
-    const result = await query.query(undefined, execution.context, coerced);
-    return result.errors ? { ...result, errors: result.errors.map(asGraphQLError) } : result;
+    const result = await query?.query(undefined, execution.context, coerced);
+    return result?.errors ? { data: result.data, errors: result.errors.map(asGraphQLError) } : result;
   };
 }
 
@@ -113,7 +98,7 @@ function writesOutRepresentations(document: DocumentNode): boolean {
   return found;
 }
 
-/** graphql-jit's errors only look like GraphQLErrors, and Apollo would drop their path. */
+/** graphql-jit's errors only look like GraphQLErrors, and the error formatter needs real ones. */
 function asGraphQLError(error: GraphQLError): GraphQLError {
   const { message, path, originalError, locations } = error;
   return Object.assign(new GraphQLError(message, { path, originalError }), { locations });

@@ -16,15 +16,17 @@ export interface GroupNeeds {
   members: boolean;
 }
 
+const PLANS = Symbol('plans');
+type Plans = Map<unknown, Map<unknown, unknown>>;
+
 /** A field is resolved once for every item of a list, but its selection is the same for all. */
 function oncePerField<T>(plan: (info: GraphQLResolveInfo) => T): (info: GraphQLResolveInfo) => T {
-  // The variables are an object of the execution's own, so plans go when the request does.
-  const plansByExecution = new WeakMap<object, Map<object, T>>();
   return (info) => {
-    let plans = plansByExecution.get(info.variableValues);
-    if (!plans) plansByExecution.set(info.variableValues, (plans = new Map<object, T>()));
-    if (!plans.has(info.fieldNodes)) plans.set(info.fieldNodes, plan(info));
-    return plans.get(info.fieldNodes) as T;
+    // Plans depend on the variables, so they are kept on them. A WeakMap would slow every garbage collection.
+    const plans = ((info.variableValues as { [PLANS]?: Plans })[PLANS] ??= new Map() as Plans);
+    const known = plans.get(plan) ?? new Map<unknown, unknown>();
+    if (!known.has(info.fieldNodes)) plans.set(plan, known.set(info.fieldNodes, plan(info)));
+    return known.get(info.fieldNodes) as T;
   };
 }
 

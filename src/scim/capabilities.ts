@@ -7,13 +7,9 @@ const MAX_PAGE_SIZE = 500;
 const MAX_BULK_OPERATIONS = 100;
 const RETRY_DISCOVERY_MS = 30_000;
 
-const perSession = new WeakMap<ScimSession, Promise<Capabilities>>();
-
 /** The profile's defaults, then what the directory says of itself, then the operator's settings. */
 export function capabilitiesOf(session: ScimSession): Promise<Capabilities> {
-  const known = perSession.get(session) ?? combine(session);
-  perSession.set(session, known);
-  return known;
+  return (session.capabilities ??= combine(session));
 }
 
 async function combine(session: ScimSession): Promise<Capabilities> {

@@ -57,5 +57,6 @@ export function listAt(object: unknown, name: string): unknown[] {
 export function without(object: JsonObject, name: string): JsonObject {
   const omitted = keyOf(object, name);
   if (omitted === undefined) return object;
-  return Object.fromEntries(Object.entries(object).filter(([key]) => key !== omitted));
+  const { [omitted]: _, ...rest } = object;
+  return rest;
 }

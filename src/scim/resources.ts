@@ -1,6 +1,6 @@
 // Reads the directory's JSON into the model. An entry that cannot be read is an error, never skipped.
 import { invalidResponse } from './errors.js';
-import { flagAt, isObject, listAt, textAt, valueAt, without } from './json.js';
+import { flagAt, isObject, listAt, textAt, valueAt, without, type JsonObject } from './json.js';
 import type { Delegate, Group, Inheritance, Member, MemberType, User } from './model.js';
 import { ENTERPRISE_USER, WEBEX_GROUP } from './urns.js';
 
@@ -43,22 +43,23 @@ export function readGroup(json: unknown, reading?: MemberReading, etag?: string)
 
 function readInlineMembers(listed: unknown[], { whenAbsent, cap }: MemberReading): Group['inline'] {
   if (listed.length === 0 && whenAbsent === 'unknown') return undefined;
-  const members = new Map<string, Member>();
-  for (const json of listed) {
-    const member = readMember(json);
-    members.set(member.id, member);
-  }
-  return { members: [...members.values()], complete: listed.length < cap };
+  const members = listed.map(readMember);
+  const seen = new Set<string>();
+  const distinct = members.filter(({ id }) => seen.size < seen.add(id).size);
+  return { members: distinct, complete: listed.length < cap };
 }
 
 export function readMember(json: unknown): Member {
-  const ref = textAt(json, '$ref');
-  const typeName = textAt(json, 'type') || /(?:^|\/)(User|Group)s\/[^/]+\/?$/i.exec(ref ?? '')?.[1];
+  // A reply can hold tens of thousands of these, so the usual spelling is tried directly first.
+  const usual: JsonObject = isObject(json) ? json : {};
+  const ref = typeof usual.$ref === 'string' ? usual.$ref : textAt(json, '$ref');
+  const named = typeof usual.type === 'string' ? usual.type : textAt(json, 'type');
+  const typeName = named || /(?:^|\/)(User|Group)s\/[^/]+\/?$/i.exec(ref ?? '')?.[1];
   return {
-    id: required(json, 'value', 'a member'),
-    type: readMemberType(typeName),
+    id: (typeof usual.value === 'string' && usual.value) || required(json, 'value', 'a member'),
+    type: typeName === 'user' ? 'USER' : readMemberType(typeName),
     untyped: !typeName,
-    display: textAt(json, 'display'),
+    display: typeof usual.display === 'string' ? usual.display : textAt(json, 'display'),
     ref,
   };
 }

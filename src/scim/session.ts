@@ -4,7 +4,7 @@ import { asDirectoryError, DirectoryError, hasCode, invalidResponse } from './er
 import { normalizeId, orgIdInToken } from './ids.js';
 import { textAt, valueAt, type JsonObject } from './json.js';
 import type { Usage } from './observer.js';
-import type { Profile } from './profile.js';
+import type { Capabilities, Profile } from './profile.js';
 import { deadlinePassed, type Call, type WritePolicy } from './transport/calls.js';
 import { fingerprint, tokenOf, type Credential } from './transport/credentials.js';
 import { readReply } from './transport/failures.js';
@@ -33,6 +33,8 @@ export class ScimSession {
   readonly profile: Profile;
   /** Called whenever the last read in flight ends. */
   onIdle?: () => void;
+  /** Kept here by `capabilitiesOf`. */
+  capabilities?: Promise<Capabilities>;
   readsInFlight = 0;
   readsEnded = 0;
 

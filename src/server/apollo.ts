@@ -1,4 +1,10 @@
-import { ApolloServer, type ApolloServerOptions, type ApolloServerPlugin } from '@apollo/server';
+import {
+  ApolloServer,
+  HeaderMap,
+  type ApolloServerOptions,
+  type ApolloServerPlugin,
+  type GraphQLRequestListener,
+} from '@apollo/server';
 import {
   ApolloServerPluginCacheControlDisabled,
   ApolloServerPluginInlineTraceDisabled,
@@ -7,11 +13,11 @@ import {
   ApolloServerPluginUsageReportingDisabled,
 } from '@apollo/server/plugin/disabled';
 import { ApolloServerPluginInlineTrace } from '@apollo/server/plugin/inlineTrace';
-import type { DocumentNode, GraphQLSchema } from 'graphql';
+import type { DocumentNode, GraphQLError, GraphQLFormattedError } from 'graphql';
 import { LRUCache } from 'lru-cache';
 import type { Logger } from 'pino';
 import type { GatewayContext } from '../graphql/context.js';
-import { compilingExecutor, interpreter } from '../graphql/executor.js';
+import { createCompilingExecutor } from '../graphql/executor.js';
 import { buildGatewaySchema } from '../graphql/schema.js';
 import type { Subgraph } from './subgraph.js';
 
@@ -26,8 +32,8 @@ export function createApolloServer(
   logger: Logger,
 ): ApolloServer<GatewayContext> {
   return new ApolloServer<GatewayContext>({
+    schema,
     ...serverOptions,
-    gateway: compiledExecution(schema),
     logger,
     introspection: true,
     csrfPrevention: true,
@@ -36,6 +42,7 @@ export function createApolloServer(
     plugins: [
       ...serverOptions.plugins,
       reporting,
+      compiledExecution(serverOptions.formatError),
       tracingOnRequest(),
       ApolloServerPluginInlineTraceDisabled(),
       ApolloServerPluginCacheControlDisabled(),
@@ -46,30 +53,38 @@ export function createApolloServer(
   });
 }
 
-/** The `gateway` option is Apollo Server's only hook for another executor. */
-function compiledExecution(schema: GraphQLSchema): NonNullable<Options['gateway']> {
+/**
+ * Answers in Apollo's place where it can. The `gateway` option could do that too, but its per-request
+ * getters keep each request's objects alive until a full garbage collection.
+ */
+function compiledExecution(
+  formatError: Subgraph['serverOptions']['formatError'],
+): ApolloServerPlugin<GatewayContext> {
   // Tracing wraps every field of Apollo's schema in a resolver, so the compiler gets a schema of its own.
-  const runCompiled = compilingExecutor(buildGatewaySchema());
-  const runTraced = interpreter(schema);
-  return {
-    onSchemaLoadOrUpdate(announce) {
-      announce({ apiSchema: schema, coreSupergraphSdl: '' });
-      return () => undefined;
+  const execute = createCompilingExecutor(buildGatewaySchema());
+  const format = (error: GraphQLError): GraphQLFormattedError =>
+    formatError(
+      { ...error.toJSON(), extensions: { code: 'INTERNAL_SERVER_ERROR', ...error.extensions } },
+      error,
+    );
+
+  const listener: GraphQLRequestListener<GatewayContext> = {
+    async responseForOperation({ queryHash, document, operation, request, contextValue, metrics }) {
+      if (!operation || !queryHash || metrics.captureTraces) return null;
+      const variables = request.variables ?? {};
+      const result = await execute({
+        documentHash: queryHash,
+        document,
+        operation,
+        variables,
+        context: contextValue,
+      });
+      if (!result) return null;
+      const singleResult = { errors: result.errors?.map(format), data: result.data };
+      return { http: { headers: new HeaderMap() }, body: { kind: 'single', singleResult } };
     },
-    load: () =>
-      Promise.resolve({
-        executor: async ({ queryHash, document, operation, request, context, metrics }) =>
-          (metrics.captureTraces ? runTraced : runCompiled)({
-            documentHash: queryHash,
-            document,
-            operation,
-            operationName: request.operationName ?? undefined,
-            variables: request.variables ?? undefined,
-            context,
-          }),
-      }),
-    stop: () => Promise.resolve(),
   };
+  return { requestDidStart: () => Promise.resolve(listener) };
 }
 
 /** Apollo's plugin sets up a trace before it looks at the header. This looks first. */

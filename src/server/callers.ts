@@ -1,5 +1,5 @@
 // Who may use the gateway, and for what.
-import { createHash, timingSafeEqual } from 'node:crypto';
+import { hash, timingSafeEqual } from 'node:crypto';
 import type { IncomingHttpHeaders } from 'node:http';
 import { createRemoteJWKSet, customFetch, errors, jwtVerify, type JWTPayload } from 'jose';
 import type { Settings } from '../config/settings.js';
@@ -36,7 +36,7 @@ export function createCallerCheck(
 
 function createKeyCheck(settings: Settings): (key: string) => Right {
   // Digests have one length, and every one is compared, so the time taken tells nothing.
-  const digest = (key: string): Buffer => createHash('sha256').update(key).digest();
+  const digest = (key: string): Buffer => hash('sha256', key, 'buffer');
   const writers = settings.GATEWAY_API_KEYS.map(digest);
   const readers = settings.GATEWAY_READ_API_KEYS.map(digest);
   return (key) => {

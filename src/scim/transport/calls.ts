@@ -1,9 +1,9 @@
 // One logical call: waits for its turn, and is sent again only where that is safe.
-import { setTimeout as sleep } from 'node:timers/promises';
 import { asDirectoryError, DirectoryError } from '../errors.js';
 import { keyedLimit, type KeyedLimit } from '../keyed-limit.js';
 import type { Observer, Usage } from '../observer.js';
 import type { Throttle } from '../state/throttle.js';
+import type { Cancellation } from './cancellation.js';
 import { tokenOf, type Credential } from './credentials.js';
 import {
   failureOfFault,
@@ -77,7 +77,7 @@ export class CallRunner {
         throw toldToWait ? rateLimited(waitMs, error.details) : error;
       }
       observer.retried();
-      await pause(waitMs, call.signal);
+      await pause(waitMs, call.cancellation);
     }
   }
 
@@ -110,14 +110,14 @@ export class CallRunner {
 
   private async send(call: Call, authorization: string): Promise<HttpReply> {
     const { http, observer } = this.options;
-    const { method, url, headers, body, signal, usage } = call;
+    const { method, url, headers, body, cancellation, usage } = call;
     await this.waitForTurn(call);
     const startedAt = performance.now();
     let reply: HttpReply | undefined;
     usage.calls++;
     try {
-      const authorized = authorization ? { ...headers, authorization } : headers;
-      reply = await http.send({ method, url, headers: authorized, body, signal });
+      const authorized = authorization ? { authorization, ...headers } : headers;
+      reply = await http.send({ method, url, headers: authorized, body, cancellation });
       usage.noteTrackingId(trackingIdOf(reply), reply.status >= 400);
       return reply;
     } finally {
@@ -129,18 +129,25 @@ export class CallRunner {
     const { throttle, observer } = this.options;
     for (;;) {
       if (Date.now() >= call.deadline) throw deadlinePassed();
-      const waitMs = call.signal?.aborted ? 0 : await throttle.take(call.credential.key);
-      if (call.signal?.aborted) throw new TransportFault('cancelled', 'was not called');
+      const waitMs = call.cancellation?.isCancelled ? 0 : await throttle.take(call.credential.key);
+      if (call.cancellation?.isCancelled) throw new TransportFault('cancelled', 'was not called');
       if (waitMs <= 0) return;
       const fits = Date.now() + waitMs < call.deadline;
       observer.rateLimited(fits ? 'delayed' : 'refused');
       if (!fits) throw rateLimited(waitMs);
-      await pause(waitMs, call.signal);
+      await pause(waitMs, call.cancellation);
     }
   }
 }
 
-/** Ends early on abort; the next wait for a turn then stops the call. */
-async function pause(ms: number, signal: AbortSignal | undefined): Promise<void> {
-  await sleep(Math.ceil(ms), undefined, { signal }).catch(() => undefined);
+/** Ends early when cancelled; the next wait for a turn then stops the call. */
+function pause(ms: number, cancellation: Cancellation | undefined): Promise<void> {
+  return new Promise((resolve) => {
+    const timer = setTimeout(resolve, cancellation?.isCancelled ? 0 : Math.ceil(ms));
+    if (!cancellation) return;
+    cancellation.interrupt = () => {
+      clearTimeout(timer);
+      resolve();
+    };
+  });
 }

@@ -1,4 +1,4 @@
-import { createHash } from 'node:crypto';
+import { hash } from 'node:crypto';
 import { DirectoryError } from '../errors.js';
 import { countAt, parseObject, textAt } from '../json.js';
 import { failureOfFault, failureOfReply, readReply } from './failures.js';
@@ -15,7 +15,7 @@ export interface Credential {
 }
 
 export function fingerprint(text: string): string {
-  return createHash('sha256').update(text).digest('base64url');
+  return hash('sha256', text, 'base64url');
 }
 
 export function tokenOf(authorization: string): string {

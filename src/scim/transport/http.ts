@@ -2,16 +2,17 @@
 import http from 'node:http';
 import https from 'node:https';
 import { rootCertificates } from 'node:tls';
-import got, { type PlainResponse, type RequestError } from 'got';
+import got, { type Options, type PlainResponse, type RequestError } from 'got';
 import { HttpsProxyAgent } from 'hpagent';
 import { getProxyForUrl } from 'proxy-from-env';
+import type { Cancellation } from './cancellation.js';
 
 export interface HttpRequest {
   method: 'GET' | 'POST' | 'PUT' | 'PATCH' | 'DELETE';
   url: string;
   headers: Record<string, string | undefined>;
   body?: string;
-  signal?: AbortSignal;
+  cancellation?: Cancellation;
 }
 
 export interface HttpReply {
@@ -46,6 +47,8 @@ export interface HttpOptions {
   extraCa?: string;
 }
 
+type NativeOptions = ReturnType<Options['createNativeRequestOptions']>;
+
 // Under the five seconds after which many servers drop an idle connection. A create sent into
 // one just as it closes would have an unknown outcome.
 const IDLE_CONNECTION_MS = 4000;
@@ -55,7 +58,15 @@ export function createHttpClient(options: HttpOptions): HttpClient {
   const { timeoutMs, maxReplyBytes } = options;
   const agent = createAgent(options);
   const client = got.extend({
-    agent: agent instanceof https.Agent ? { https: agent } : { http: agent },
+    handlers: [
+      (call, next) => {
+        // got's own version builds thirty TLS and socket options that the agent already settles,
+        // in a way that makes V8 create as many hidden classes for every call.
+        call.createNativeRequestOptions = () =>
+          ({ method: call.method, headers: call.headers, agent }) as NativeOptions;
+        return next(call);
+      },
+    ],
     retry: { limit: 0 },
     followRedirect: false,
     throwHttpErrors: false,
@@ -63,21 +74,21 @@ export function createHttpClient(options: HttpOptions): HttpClient {
   });
 
   // got's stream interface is its fastest, and the only one that can stop an oversized reply part-way.
-  const send = ({ method, url, headers, body, signal }: HttpRequest): Promise<HttpReply> =>
+  const send = ({ method, url, headers, body, cancellation }: HttpRequest): Promise<HttpReply> =>
     new Promise((resolve, reject) => {
       const stream = client.stream(url, { method, headers, body });
       const chunks: Buffer[] = [];
       let size = 0;
       let response: PlainResponse | undefined;
 
-      const cancel = (): void => fail('cancelled', 'was not waited for');
       const timer = setTimeout(
         () => fail('timeout', `did not answer within ${timeoutMs / 1000} s`),
         timeoutMs,
       );
       const finish = (): void => {
         clearTimeout(timer);
-        signal?.removeEventListener('abort', cancel);
+        chunks.length = 0;
+        if (cancellation) cancellation.interrupt = undefined;
       };
       const fail = (kind: FaultKind, problem: string): void => {
         finish();
@@ -85,7 +96,7 @@ export function createHttpClient(options: HttpOptions): HttpClient {
         reject(new TransportFault(kind, problem));
       };
 
-      signal?.addEventListener('abort', cancel);
+      if (cancellation) cancellation.interrupt = () => fail('cancelled', 'was not waited for');
       stream.once('response', (head: PlainResponse) => (response = head));
       stream.on('data', (chunk: Buffer) => {
         size += chunk.length;
@@ -93,9 +104,10 @@ export function createHttpClient(options: HttpOptions): HttpClient {
         else chunks.push(chunk);
       });
       stream.once('end', () => {
-        finish();
         const text = Buffer.concat(chunks).toString();
-        resolve({
+        finish();
+        // Replies that arrive together are then also worked on together, which CPU caches reward.
+        setImmediate(resolve, {
           status: response?.statusCode ?? 0,
           headers: response?.headers ?? {},
           body: text.startsWith('\uFEFF') ? text.slice(1) : text,

@@ -1,9 +1,9 @@
 // Identical reads in flight share one call, which lasts as long as anyone waits for it.
 import type { Call } from './calls.js';
+import { Cancellation } from './cancellation.js';
 
 interface Flight {
   call: Call;
-  controller: AbortController;
   result: Promise<unknown>;
   waiters: number;
 }
@@ -30,15 +30,14 @@ export class SharedReads {
       leave: () => {
         if (--flight.waiters > 0) return;
         this.forget(key, flight);
-        flight.controller.abort();
+        flight.call.cancellation?.cancel();
       },
     };
   }
 
   private takeOff(key: string | undefined, call: Call, start: (call: Call) => Promise<unknown>): Flight {
-    const controller = new AbortController();
-    call.signal = controller.signal;
-    const flight: Flight = { call, controller, result: start(call), waiters: 0 };
+    call.cancellation = new Cancellation();
+    const flight: Flight = { call, result: start(call), waiters: 0 };
     if (key !== undefined) {
       const forget = (): void => this.forget(key, flight);
       this.flights.set(key, flight);

@@ -179,6 +179,8 @@ export class ScimSession {
     const reply = await runner.run(call);
     const result = readReply(reply, reader);
     if (entry) await entry.store.set(entry.key, toCacheEntry(reply));
+    // Settled promises outlive the request by a while, and would keep megabytes of text with them.
+    reply.body = '';
     return result;
   }
 

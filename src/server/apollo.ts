@@ -38,6 +38,8 @@ export function createApolloServer(
     introspection: true,
     csrfPrevention: true,
     stopOnTerminationSignals: false,
+    // Apollo's default adds a newline, which costs a copy of the whole response.
+    stringifyResult: (result) => JSON.stringify(result),
     documentStore: createDocumentStore(),
     plugins: [
       ...serverOptions.plugins,

@@ -87,7 +87,6 @@ export function createHttpClient(options: HttpOptions): HttpClient {
       );
       const finish = (): void => {
         clearTimeout(timer);
-        chunks.length = 0;
         if (cancellation) cancellation.interrupt = undefined;
       };
       const fail = (kind: FaultKind, problem: string): void => {
@@ -104,14 +103,15 @@ export function createHttpClient(options: HttpOptions): HttpClient {
         else chunks.push(chunk);
       });
       stream.once('end', () => {
-        const text = Buffer.concat(chunks).toString();
         finish();
         // Replies that arrive together are then also worked on together, which CPU caches reward.
-        setImmediate(resolve, {
-          status: response?.statusCode ?? 0,
-          headers: response?.headers ?? {},
-          body: text.startsWith('\uFEFF') ? text.slice(1) : text,
-        });
+        setImmediate(() =>
+          resolve({
+            status: response?.statusCode ?? 0,
+            headers: response?.headers ?? {},
+            body: decode(chunks.splice(0)),
+          }),
+        );
       });
       // Only the code: got's messages hold the address.
       stream.on('error', ({ code }: RequestError) => {
@@ -123,6 +123,11 @@ export function createHttpClient(options: HttpOptions): HttpClient {
     });
 
   return { send, close: () => agent.destroy() };
+}
+
+function decode(chunks: Buffer[]): string {
+  const text = (chunks.length === 1 && chunks[0] ? chunks[0] : Buffer.concat(chunks)).toString();
+  return text.startsWith('\uFEFF') ? text.slice(1) : text;
 }
 
 function createAgent({ target, extraCa }: HttpOptions): http.Agent {

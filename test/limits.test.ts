@@ -12,8 +12,7 @@ test('under a 256 MB heap, each oversized request is refused with no directory c
     proxy.reset();
     const { errors } = await postRaw(url, makeBody());
     expect([name, errors?.[0].message, proxy.calls]).toEqual([name, expect.stringMatching(mention), []]);
-    if (!/first|each other/.test(name))
-      expect([name, codesOf({ errors })]).toEqual([name, ['LIMIT_EXCEEDED']]);
+    if (!/first|cycles/.test(name)) expect([name, codesOf({ errors })]).toEqual([name, ['LIMIT_EXCEEDED']]);
     expect(await one(op.NAME, { id })).toEqual({ displayName: 'Team' });
   }
 });

@@ -115,7 +115,8 @@ test('hasMember stops paging at the page that holds the member', async () => {
 
 test.each([
   ['an unreadable nested group', {}, 'FORBIDDEN'],
-  ['an exceeded limit', { MAX_DIRECTORY_READS: 3 }, 'LIMIT_EXCEEDED'],
+  ['an exceeded limit on reads', { MAX_DIRECTORY_READS: 3 }, 'LIMIT_EXCEEDED'],
+  ['an exceeded limit on members', { MAX_MEMBERS_EXAMINED: 100 }, 'LIMIT_EXCEEDED'],
 ])('%s is an error, never a shorter list or a false', async (_, options, code) => {
   const { post, proxy, id, leaves } = await startTree(options);
   if (code === 'FORBIDDEN') {

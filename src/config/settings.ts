@@ -120,6 +120,7 @@ export const SETTINGS = {
   MAX_INPUT_DEPTH: whole(1, 500).default(40),
   MAX_NODES: whole(1).default(250_000),
   MAX_DIRECTORY_READS: whole(1).default(300),
+  MAX_MEMBERS_EXAMINED: whole(1).default(1_000_000),
   MAX_MEMBERS_PER_MUTATION: whole(1).default(20_000),
   SCIM_MAX_REPLY_BYTES: whole(1).default(32 * MIB),
   SCIM_MAX_CONCURRENCY: whole(1).default(16),

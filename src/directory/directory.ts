@@ -1,3 +1,4 @@
+import { DirectoryError } from '../scim/errors.js';
 import { normalizeId } from '../scim/ids.js';
 import type { Group, User } from '../scim/model.js';
 import { groupCollection } from '../scim/reads/groups.js';
@@ -12,7 +13,12 @@ export class Directory {
   private seen: { groups?: Loader<Group>; users?: Loader<User>; results?: Map<string, Promise<unknown>> } =
     {};
 
-  constructor(readonly session: ScimSession) {
+  private examined = 0;
+
+  constructor(
+    readonly session: ScimSession,
+    private readonly maxExamined: number,
+  ) {
     this.schedule = createBatchClock(session);
   }
 
@@ -32,6 +38,14 @@ export class Directory {
 
   id(pasted: string, field?: string[]): string {
     return normalizeId(pasted, this.session.profile, field);
+  }
+
+  /** Lists that were read once can be walked many times over, so the limit on reads does not bound that work. */
+  examine(members: number): void {
+    this.examined += members;
+    if (this.examined <= this.maxExamined) return;
+    const message = `The request looks through more than ${this.maxExamined} members (MAX_MEMBERS_EXAMINED). Ask about fewer groups at a time.`;
+    throw new DirectoryError('LIMIT_EXCEEDED', message);
   }
 
   /** Runs `read` once for each key. */

@@ -55,7 +55,7 @@ export function createContextFactory(
       const session = new ScimSession(client, { credential, orgId: orgIdIn(headers), requestId, usage });
       if (res.destroyed) session.abandon();
       else res.once('close', () => session.abandon());
-      access = { directory: new Directory(session), right };
+      access = { directory: new Directory(session, settings.MAX_MEMBERS_EXAMINED), right };
     } catch (error) {
       access = asDirectoryError(error);
     }

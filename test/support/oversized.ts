@@ -44,12 +44,13 @@ export const OVERSIZED = [
     'MAX_FIELDS',
   ],
   [
-    'fragments that all spread each other',
-    () =>
-      json(
-        `{ __type(name: "Group") { ...F0 } } ${repeat(14, (n) => `fragment F${n} on __Type { ${repeat(14, (m) => `...F${m}`).join(' ')} }`).join(' ')}`,
-      ),
-    /spread|MAX_FIELDS/,
+    'fragments that multiply only through cycles',
+    () => {
+      const spreads = (n) => [n + 1, n - 1, n - 2].filter((m) => m >= 0 && m <= 80).map((m) => `...F${m}`);
+      const fragments = repeat(81, (n) => `fragment F${n} on __Type { ${spreads(n).join(' ')} }`);
+      return json(`{ __type(name: "Group") { ...F0 ...F80 } } ${fragments.join(' ')}`);
+    },
+    'within itself',
   ],
   [
     '2,500,000 nodes',

@@ -49,6 +49,7 @@ export async function allMembers(directory: Directory, group: Group, soughtId?: 
   for (let scans = 0; scans < MAX_SCANS; scans++) {
     const read = (from: ListPosition): Promise<Page<Member>> => {
       const request = { groupId, from, first: MAX_MEMBER_PAGE };
+      directory.examine(MAX_MEMBER_PAGE);
       return scans === 0 ? memberPage(directory, request) : pageMembers(session, { ...request, fresh: true });
     };
     const members = await scan(read, { overlaps: true, soughtId });

@@ -109,6 +109,7 @@ async function unseenMembers(
   const lists = await Promise.all(
     level.map(async (visit) => withTypes(directory, await membersAt(directory, visit), selecting)),
   );
+  directory.examine(lists.reduce((sum, list) => sum + list.length, 0));
   const found: Sighting[] = [];
   level.forEach((holder, index) => {
     for (const member of lists[index] ?? []) {

@@ -1,10 +1,10 @@
 // Limits that the query's text alone decides.
 import {
+  GraphQLError,
   Kind,
   visit,
   type DocumentNode,
   type FragmentDefinitionNode,
-  type GraphQLError,
   type SelectionSetNode,
   type ValidationRule,
 } from 'graphql';
@@ -46,7 +46,7 @@ export function inputTooDeep({ inputDepth }: Limits): GraphQLError {
   return limitExceeded(`An input value nests more than ${inputDepth} levels deep`, 'MAX_INPUT_DEPTH');
 }
 
-/** The size of all operations with their fragments written out, in linear time. */
+/** The size of the largest operation with its fragments written out, in linear time. A cycle makes it infinite. */
 export function sizeOf(document: DocumentNode): Size {
   const fragments = fragmentsOf(document);
   const known = new Map<string, Size>();
@@ -54,8 +54,7 @@ export function sizeOf(document: DocumentNode): Size {
   function fragmentSize(name: string): Size {
     const size = known.get(name);
     if (size) return size;
-    // Cuts a cycle short; a standard rule reports it.
-    known.set(name, measure(undefined));
+    known.set(name, { fields: Infinity, aliases: 0, depth: 0 });
     const measured = measure(fragments.get(name)?.selectionSet);
     known.set(name, measured);
     return measured;
@@ -105,6 +104,7 @@ function excessOf(document: DocumentNode, limits: Limits): GraphQLError | undefi
   if (written.inputDepth > limits.inputDepth) return inputTooDeep(limits);
   if (written.selections > limits.fields) return tooManyFields;
   const { fields, aliases, depth } = sizeOf(document);
+  if (fields === Infinity) return new GraphQLError('Cannot spread a fragment within itself.');
   if (depth > limits.depth)
     return limitExceeded(`The query is ${depth} levels deep; the limit is ${limits.depth}`, 'MAX_DEPTH');
   if (fields > limits.fields) return tooManyFields;

@@ -91,6 +91,8 @@ export function assertWithinLimits(
             ? pageSize
             : (ASSUMED_LENGTH[name] ?? Math.max(1, keys.length));
         nodes += copies * length;
+      } else if (name === 'user' || name === 'group') {
+        nodes += copies;
       }
       const first = args.first ?? field.args.find((argument) => argument.name === 'first')?.defaultValue;
       walk(

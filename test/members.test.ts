@@ -115,6 +115,23 @@ test('`type` counts and pages only that type, past the cap too', async () => {
   expect(codesOf(await post(op.MEMBERS, { id, type: 'UNKNOWN' }))).toEqual(['BAD_USER_INPUT']);
 });
 
+test('memberCount is exact on either side of the cap, and costs a call only past it', async () => {
+  const { post, addUsers, addGroup } = await startWorld();
+  for (const size of [0, 499, 501]) addGroup('Team', addUsers(size));
+  expect(await post('{ groups { nodes { memberCount } } }')).toMatchObject({
+    data: { groups: { nodes: [{ memberCount: 0 }, { memberCount: 499 }, { memberCount: 501 }] } },
+    extensions: { directoryCalls: 2 },
+  });
+});
+
+test('a member can be removed as it was read, whatever its type', async () => {
+  const { one, addUsers, addGroup, memberIds } = await startWorld();
+  const [ann] = addUsers(1);
+  const id = addGroup('Team', [ann]);
+  await one(op.REMOVE, { id, members: [{ id: ann, type: 'UNKNOWN' }] });
+  expect(memberIds(id)).toEqual([]);
+});
+
 test('the total is read under either name, and types in any letter case', async () => {
   const { one, addUsers, addGroup, proxy } = await startWorld();
   const id = addGroup('Team', addUsers(3));

@@ -8,7 +8,7 @@ import type { GroupMembersArgs } from './generated/types.js';
 import { selectionBelow, selectionOfItems, type Selection } from './selection.js';
 
 export const DEFAULT_MEMBER_PAGE = 100;
-const WALKS_MEMBERS = ['transitiveMembers', 'hasMember', 'membershipPath'];
+const READS_MEMBERS = ['memberCount', 'transitiveMembers', 'hasMember', 'membershipPath'];
 
 export interface GroupNeeds {
   onlyId: boolean;
@@ -85,7 +85,7 @@ function needsOf(selection: Selection, info: GraphQLResolveInfo): GroupNeeds {
   return {
     onlyId: selectsOnly(selection, ['id']),
     members:
-      WALKS_MEMBERS.some((name) => selection.has(name)) ||
+      READS_MEMBERS.some((name) => selection.has(name)) ||
       !(selection.get('members') ?? []).every(continuesPagedWalk),
   };
 }

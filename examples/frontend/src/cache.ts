@@ -4,12 +4,7 @@ import { relayStylePagination } from '@apollo/client/utilities';
 export const cache = new InMemoryCache({
   typePolicies: {
     Query: { fields: { groups: relayStylePagination(['search']) } },
-    Group: {
-      fields: {
-        // A count is kept apart from the list, where it would pass for an empty first page.
-        members: relayStylePagination((args) => (args?.first === 0 ? 'count' : 'list')),
-      },
-    },
+    Group: { fields: { members: relayStylePagination() } },
   },
 });
 
@@ -26,7 +21,7 @@ export function dropMember(groupId: string, memberId: string): void {
   });
 }
 
-/** A new or deleted group shifts the pages of every search, so they are read anew. */
+/** A new or deleted group may belong to any search, so they are all read anew. */
 export function forgetGroupSearches(): void {
   cache.evict({ fieldName: 'groups' });
 }

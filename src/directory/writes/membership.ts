@@ -26,7 +26,14 @@ export function addMembers(directory: Directory, input: MembershipArguments): Pr
 }
 
 export function removeMembers(directory: Directory, input: MembershipArguments): Promise<GroupOutcome> {
-  return changeMembers(directory, input, (members) => ({ add: [], remove: members.map(({ id }) => id) }));
+  // The type plays no part, so a member can be passed back as it was read, UNKNOWN included.
+  const untyped = input.members.map((member) =>
+    member.id == null ? member : { ...member, type: undefined },
+  );
+  return changeMembers(directory, { ...input, members: untyped }, (members) => ({
+    add: [],
+    remove: members.map(({ id }) => id),
+  }));
 }
 
 export function syncMembers(directory: Directory, input: SyncArguments): Promise<GroupOutcome> {

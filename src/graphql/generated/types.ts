@@ -80,6 +80,7 @@ export type Group = {
   id: Scalars['ID']['output'];
   inheritances: Array<GroupInheritance>;
   managedBy: Array<GroupDelegate>;
+  memberCount?: Maybe<Scalars['Int']['output']>;
   members?: Maybe<MemberConnection>;
   membershipPath?: Maybe<Array<Group>>;
   meta: GroupMeta;
@@ -696,6 +697,7 @@ export type GroupResolvers<ContextType = GatewayContext, ParentType extends Reso
   id?: Resolver<ResolversTypes['ID'], ParentType, ContextType>;
   inheritances?: Resolver<Array<ResolversTypes['GroupInheritance']>, ParentType, ContextType>;
   managedBy?: Resolver<Array<ResolversTypes['GroupDelegate']>, ParentType, ContextType>;
+  memberCount?: Resolver<Maybe<ResolversTypes['Int']>, ParentType, ContextType>;
   members?: Resolver<Maybe<ResolversTypes['MemberConnection']>, ParentType, ContextType, RequireFields<GroupMembersArgs, 'first'>>;
   membershipPath?: Resolver<Maybe<Array<ResolversTypes['Group']>>, ParentType, ContextType, RequireFields<GroupMembershipPathArgs, 'memberId'>>;
   meta?: Resolver<ResolversTypes['GroupMeta'], ParentType, ContextType>;

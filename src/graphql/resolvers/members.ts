@@ -20,6 +20,9 @@ export const memberResolvers: Resolvers = {
       return { ...page, list: memberList('members', group.id, request.type) };
     },
 
+    memberCount: async (group, _, { scim }) =>
+      (await membersOf(scim.read(), group, { first: 0 }, false)).totalCount,
+
     async transitiveMembers(group, args, { scim }, info) {
       const type = selectableType(args.type);
       const list = memberList('transitiveMembers', group.id, type);

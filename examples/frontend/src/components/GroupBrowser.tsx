@@ -32,10 +32,10 @@ export function GroupBrowser({ openGroupId }: { openGroupId: string | null }) {
       <div className="scrolls">
         <QueryStatus query={query} empty={groups?.edges.length === 0 && empty} />
         <ul>
-          {groups?.edges.map(({ node: { id, displayName, size } }) => (
+          {groups?.edges.map(({ node: { id, displayName, memberCount } }) => (
             <li key={id}>
               <a href={groupLink(id)} aria-current={id === openGroupId && 'page'}>
-                <strong>{displayName}</strong> <small>{sizeLabel(size?.totalCount)}</small>
+                <strong>{displayName}</strong> <small>{sizeLabel(memberCount)}</small>
               </a>
             </li>
           ))}

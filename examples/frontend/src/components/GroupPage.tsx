@@ -27,7 +27,7 @@ export function GroupPage({ id }: { id: string }) {
       <header>
         <hgroup>
           <h2>{group.displayName}</h2>
-          <p>{sizeLabel(group.size?.totalCount)}</p>
+          <p>{sizeLabel(group.memberCount)}</p>
         </hgroup>
         <DialogButton label="Delete group">
           {(close) => <DeleteGroupPrompt group={group} onClose={close} />}

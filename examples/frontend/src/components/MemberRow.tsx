@@ -20,9 +20,7 @@ export function MemberRow({ groupId, member, onRemoved }: Props) {
   const { run, isBusy, failures } = useRequest();
 
   async function remove() {
-    // UNKNOWN is for output only.
-    const input = type === 'UNKNOWN' ? { id } : { id, type };
-    const { data } = await removeMember({ variables: { groupId, member: input } });
+    const { data } = await removeMember({ variables: { groupId, memberId: id } });
     if (data?.removeGroupMembers?.userErrors.length) return data.removeGroupMembers.userErrors;
     dropMember(groupId, id);
     onRemoved(label.name);

@@ -1,7 +1,7 @@
 #!/usr/bin/env node
 import { readFileSync } from 'node:fs';
 import { Command } from 'commander';
-import { readEnvFile } from './config/env-file.js';
+import { readEnvFile, strayNames } from './config/env-file.js';
 import { SettingsError } from './config/read.js';
 import type { GatewayOptions, SettingName } from './config/settings.js';
 
@@ -20,6 +20,7 @@ const SETTING_OF_FLAG: Record<string, SettingName> = {
 /** Flags win over the environment, and the environment over the file. */
 function optionsFrom(flags: Flags): GatewayOptions {
   const file = readEnvFile(String(flags.dotenv ?? '.env'), flags.dotenv !== undefined);
+  for (const name of strayNames(file)) console.error(`warning: ${name} is not a setting of the gateway.`);
   // Into the environment, where the proxy settings are looked for.
   for (const [name, value] of Object.entries(file)) process.env[name] ??= value;
   const given = Object.entries(SETTING_OF_FLAG).filter(([flag]) => flags[flag] !== undefined);

@@ -45,6 +45,7 @@ test('flags win over the environment, and that over a .env file as Windows saves
     'GATEWAY_API_KEYS=key',
     'WEBEX_ORG_ID=wrong',
     'PORT=1',
+    'SCIM_TOKNE=typo',
   ];
   writeFileSync(join(cwd, '.env'), Buffer.from(`\uFEFF${lines.join('\r\n')}`, 'utf16le'));
   const run = launch(['--org-id', orgId], { cwd, env: { PORT: '0', WEBEX_ORG_ID: 'also-wrong' } });
@@ -57,6 +58,7 @@ test('flags win over the environment, and that over a .env file as Windows saves
     { group: { displayName: 'Team' } },
     'Bearer held',
   ]);
+  expect(run.stderr).toBe('warning: SCIM_TOKNE is not a setting of the gateway.\n');
 });
 
 test('`sandbox` runs the directory alone', async () => {

@@ -95,7 +95,6 @@ describe('a .env file', () => {
     ['PORT=1\nSCIM_TOKEN abc', /line 2: write it as SCIM_TOKEN=value/],
     ['scim_provider=webex', /line 1: write it as SCIM_PROVIDER=value/],
     ['$env:SCIM_PROVIDER="webex"', /line 1: write it as SCIM_PROVIDER=value/],
-    ['SCIM_TOKNE=abc', /SCIM_TOKNE is not a setting/],
     ['GATEWAY_API_KEYS=ab#cd', /Put the value in quotes/],
     [Buffer.from('GATEWAY_JWT_ISSUER=Größe', 'latin1'), /Save the file as UTF-8/],
     [Buffer.concat([Buffer.from('PORT=1\n'), utf16('READ_ONLY=true')]), /line 2: .*Save it as UTF-8/],

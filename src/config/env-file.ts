@@ -25,6 +25,11 @@ export function readEnvFile(path: string, required: boolean): Record<string, str
   return values;
 }
 
+/** Names that look like the gateway's but are not: a typo, or another program's. */
+export function strayNames(values: Record<string, string>): string[] {
+  return Object.keys(values).filter((name) => OUR_PREFIXES.test(name) && !Object.hasOwn(SETTINGS, name));
+}
+
 /** PowerShell's `>` writes UTF-16. Names are ASCII, so a zero byte gives it away even with no BOM. */
 function encodingOf([first, second]: Buffer): string {
   if ((first === 0xff && second === 0xfe) || second === 0) return 'utf-16le';
@@ -36,9 +41,7 @@ function problemWith(line: string, values: Record<string, string>): string | und
   if (line.includes('\0')) return 'the file is in no single encoding that can be read. Save it as UTF-8.';
   const [, name = '', rest = ''] = /^[^\w#]*(?:export\s+|set\s+|env:)?(\w+)(.*)$/i.exec(line) ?? [];
   const upper = name.toUpperCase();
-  if (!Object.hasOwn(SETTINGS, upper)) {
-    return OUR_PREFIXES.test(name) && name in values ? `${name} is not a setting of the gateway.` : undefined;
-  }
+  if (!Object.hasOwn(SETTINGS, upper)) return undefined;
   if (!(upper in values)) return `write it as ${upper}=value.`;
   if (values[upper]?.includes('\uFFFD'))
     return `${upper} has a character that is not UTF-8. Save the file as UTF-8.`;

@@ -22,7 +22,7 @@ const GENERIC_ONLY: SettingName[] = [
   'SCIM_MEMBERS_SOURCE',
 ];
 
-export function isLoopback(host: string): boolean {
+function isLoopback(host: string): boolean {
   return /^(localhost|127(\.\d{1,3}){3}|::1|\[::1\])$/i.test(host);
 }
 

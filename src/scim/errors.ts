@@ -51,6 +51,11 @@ export function invalidResponse(problem: string, details?: ErrorDetails): Direct
   return new DirectoryError('UPSTREAM_INVALID_RESPONSE', `The directory ${problem}.`, details);
 }
 
+export function outcomeUnknown(cause: DirectoryError, howToCheck: string): DirectoryError {
+  const message = `The write may or may not have been applied. ${howToCheck} Cause: ${cause.message}`;
+  return new DirectoryError('OUTCOME_UNKNOWN', message, cause.details);
+}
+
 export function nullIfNotFound(error: unknown): null {
   if (hasCode(error, 'NOT_FOUND')) return null;
   throw error;

@@ -1,10 +1,9 @@
 // Carries out a change of members in chunks, and keeps exact account of how far it got.
 import { capabilitiesOf } from '../../scim/capabilities.js';
-import { asDirectoryError, DirectoryError } from '../../scim/errors.js';
+import { asDirectoryError, DirectoryError, outcomeUnknown } from '../../scim/errors.js';
 import type { GroupChange, Member, MemberReference } from '../../scim/model.js';
 import { chunked } from '../../scim/reads/batches.js';
 import type { ScimSession } from '../../scim/session.js';
-import { outcomeUnknown } from '../../scim/transport/failures.js';
 import { SAFE_TO_REPEAT } from '../../scim/writes/send.js';
 import { correctable, userError, type GroupOutcome, type Written } from '../outcome.js';
 import { takeSnapshot } from '../reads/member-lists.js';

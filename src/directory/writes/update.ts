@@ -1,8 +1,7 @@
 import { addressesMembers } from '../../scim/attributes.js';
-import { asDirectoryError } from '../../scim/errors.js';
+import { asDirectoryError, outcomeUnknown } from '../../scim/errors.js';
 import type { Group, GroupFields, PatchOperation } from '../../scim/model.js';
 import type { ScimSession } from '../../scim/session.js';
-import { outcomeUnknown } from '../../scim/transport/failures.js';
 import { patchGroup as sendPatch } from '../../scim/writes/groups.js';
 import { SAFE_TO_REPEAT } from '../../scim/writes/send.js';
 import type { Directory } from '../directory.js';

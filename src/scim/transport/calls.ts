@@ -1,18 +1,11 @@
 // One logical call: waits for its turn, and is sent again only where that is safe.
-import { asDirectoryError, DirectoryError } from '../errors.js';
+import { asDirectoryError, DirectoryError, outcomeUnknown } from '../errors.js';
 import { keyedLimit, type KeyedLimit } from '../keyed-limit.js';
 import type { Observer, Usage } from '../observer.js';
 import type { Throttle } from '../state/throttle.js';
 import type { Cancellation } from './cancellation.js';
 import { tokenOf, type Credential } from './credentials.js';
-import {
-  failureOfFault,
-  failureOfReply,
-  outcomeUnknown,
-  rateLimited,
-  trackingIdOf,
-  type Failure,
-} from './failures.js';
+import { failureOfFault, failureOfReply, rateLimited, trackingIdOf, type Failure } from './failures.js';
 import { TransportFault, type HttpClient, type HttpReply, type HttpRequest } from './http.js';
 
 export interface Call extends HttpRequest {

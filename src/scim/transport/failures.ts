@@ -127,11 +127,6 @@ export function readReply<T>(reply: HttpReply, read: (body: JsonObject, reply: H
   }
 }
 
-export function outcomeUnknown(cause: DirectoryError, howToCheck: string): DirectoryError {
-  const message = `The write may or may not have been applied. ${howToCheck} Cause: ${cause.message}`;
-  return new DirectoryError('OUTCOME_UNKNOWN', message, cause.details);
-}
-
 export function rateLimited(waitMs: number, details?: ErrorDetails): DirectoryError {
   const retryAfter = Math.max(1, Math.ceil(waitMs / 1000));
   const message = `The directory's rate limit is reached. Try again in ${retryAfter} s.`;

@@ -1,12 +1,18 @@
 // Many creates or deletes: through /Bulk where the directory has it, else one call each.
 import { capabilitiesOf } from '../capabilities.js';
-import { asDirectoryError, hasCode, invalidResponse, type DirectoryError } from '../errors.js';
+import {
+  asDirectoryError,
+  hasCode,
+  invalidResponse,
+  outcomeUnknown,
+  type DirectoryError,
+} from '../errors.js';
 import { countAt, textAt, valueAt } from '../json.js';
 import type { GroupDraft } from '../model.js';
 import { groupIdInLocation, resourcePath } from '../paths.js';
 import type { Capabilities } from '../profile.js';
 import type { ScimSession } from '../session.js';
-import { errorOfStatus, isServerFault, outcomeUnknown, trackingIdOf } from '../transport/failures.js';
+import { errorOfStatus, isServerFault, trackingIdOf } from '../transport/failures.js';
 import { BULK_REQUEST } from '../urns.js';
 import { groupBody } from './bodies.js';
 import { deleteGroup, HOW_TO_CHECK_CREATE, postGroup, type Created } from './groups.js';

@@ -1,5 +1,5 @@
 import { capabilitiesOf } from '../capabilities.js';
-import { asDirectoryError, invalidResponse } from '../errors.js';
+import { asDirectoryError, invalidResponse, outcomeUnknown } from '../errors.js';
 import { listAt, valueAt, type JsonObject } from '../json.js';
 import type { Group } from '../model.js';
 import { resourcePath } from '../paths.js';
@@ -7,7 +7,7 @@ import { assertIsResource } from '../reads/collection.js';
 import { memberReading } from '../reads/groups.js';
 import { readGroup } from '../resources.js';
 import type { ScimSession, Write } from '../session.js';
-import { outcomeUnknown, readReply } from '../transport/failures.js';
+import { readReply } from '../transport/failures.js';
 import type { HttpReply } from '../transport/http.js';
 import { CORE_GROUP } from '../urns.js';
 

@@ -1,7 +1,7 @@
 import { parseArgs } from 'node:util';
 import { CONTENDERS } from './contenders.js';
 
-const WORKLOADS = ['large', 'small', 'screen', 'growth', 'memory', 'nested'];
+const WORKLOADS = ['large', 'small', 'screen', 'growth', 'memory', 'nested', 'refusals'];
 
 const FLAGS = {
   workloads: { default: WORKLOADS.join(), help: 'the workloads to run' },

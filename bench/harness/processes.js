@@ -51,7 +51,7 @@ export async function stopAll() {
   await Promise.all([...running].map((handle) => handle.stop()));
 }
 
-export async function runToEnd(name, command, args, options) {
+async function runToEnd(name, command, args, options) {
   const { closed, failure } = launch(name, command, args, options);
   if ((await closed) !== 0) throw failure('failed.');
 }

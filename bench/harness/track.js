@@ -14,10 +14,13 @@ export async function openTrack(options) {
     options,
 
     /** A new process for each workload, so that its peak memory is that workload's. */
-    async start(name, workload, organization) {
+    async start(name, workload, organization, extraSettings) {
       const { title, dialect, args, settings } = CONTENDERS[name];
       const profile = options.cpuProf ? workload : undefined;
-      const server = await startServer(title, args(profile), settings(upstream.url, organization));
+      const server = await startServer(title, args(profile), {
+        ...settings(upstream.url, organization),
+        ...extraSettings,
+      });
       return { ...server, name, title, dialect };
     },
 

@@ -159,6 +159,14 @@ test('`$ref` and `location` are shown but never fetched', async () => {
   expect(proxy.calls.map(({ path }) => path)).toEqual([`/Groups/${id}`, '/Users']);
 });
 
+test('a timestamp with no zone is read as UTC, and an unreadable one costs its field', async () => {
+  const { post, addGroup } = await startWorld();
+  const id = addGroup('Team', [], [], { created: '2020-01-02T03:04:05', lastModified: 'never' });
+  const result = await post(`{ group(id: "${id}") { meta { created lastModified } } }`);
+  expect(result.data.group.meta).toEqual({ created: '2020-01-02T03:04:05.000Z', lastModified: null });
+  expect(codesOf(result)).toEqual(['UPSTREAM_INVALID_RESPONSE']);
+});
+
 test('403 on /Users costs the user fields alone, in one call', async () => {
   const { post, addUsers, addGroup, proxy } = await startWorld();
   const users = addUsers(3);

@@ -1,20 +1,20 @@
-import { GraphQLError, GraphQLScalarType } from 'graphql';
+import { GraphQLScalarType } from 'graphql';
 import { z } from 'zod';
+import { invalidResponse } from '../scim/errors.js';
 
 const rfc3339 = z.iso.datetime({ offset: true });
 
+/** For resolvers, not for `serialize`: graphql-jit drops the code of an error thrown there. */
+export function asDateTime(text: string | undefined): string | null {
+  if (text === undefined || rfc3339.safeParse(text).success) return text ?? null;
+  // Some directories leave the time zone out. SCIM's timestamps are in UTC.
+  const instant = new Date(/^[\d-]+[T ][\d:.]+$/.test(text) ? `${text}Z` : text);
+  if (Number.isNaN(instant.getTime())) throw invalidResponse('sent a timestamp that cannot be read');
+  return instant.toISOString();
+}
+
 const DateTime = new GraphQLScalarType({
   name: 'DateTime',
-  // Some directories leave the time zone out. SCIM's timestamps are in UTC.
-  serialize(value) {
-    const text = String(value);
-    if (rfc3339.safeParse(text).success) return text;
-    const instant = new Date(/^[\d-]+[T ][\d:.]+$/.test(text) ? `${text}Z` : text);
-    if (!Number.isNaN(instant.getTime())) return instant.toISOString();
-    throw new GraphQLError('The directory sent a timestamp that cannot be read.', {
-      extensions: { code: 'UPSTREAM_INVALID_RESPONSE' },
-    });
-  },
   parseValue(value) {
     const parsed = rfc3339.safeParse(value);
     if (parsed.success) return new Date(parsed.data).toISOString();

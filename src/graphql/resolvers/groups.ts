@@ -9,6 +9,7 @@ import { connectionResolvers, decodeCursor, listPosition } from '../connection.j
 import type { GatewayContext } from '../context.js';
 import type { GroupOrderField, Resolvers } from '../generated/types.js';
 import { groupNeeds, listedGroupsNeedMembers, soleMembersRequest } from '../needs.js';
+import { asDateTime } from '../scalars.js';
 import { asListItem, referencedId } from './references.js';
 
 export const DEFAULT_SEARCH_PAGE = 50;
@@ -70,6 +71,11 @@ export const groupResolvers: Resolvers = {
   Group: {
     __resolveReference: ({ id }, context, info) => asListItem(loadGroup(id, context, info)),
     attribute: (group, { path }) => groupAttribute(group, path),
+  },
+
+  GroupMeta: {
+    created: ({ created }) => asDateTime(created ?? undefined),
+    lastModified: ({ lastModified }) => asDateTime(lastModified ?? undefined),
   },
 
   GroupConnection: connectionResolvers,

@@ -1,3 +1,4 @@
+import { setFlagsFromString } from 'node:v8';
 import { readSettings, SettingsError } from '../config/read.js';
 import type { GatewayOptions, Settings } from '../config/settings.js';
 import { startSandbox } from '../sandbox/server.js';
@@ -9,6 +10,8 @@ const DEMO_NOTICE =
 
 export async function serve(options: GatewayOptions): Promise<void> {
   const settings = readSettings(options);
+  // On a machine with much memory, V8 lets garbage grow to four times the live heap before it collects.
+  setFlagsFromString('--heap-growing-percent=130');
   const gateway = assembleGateway(settings, createLogger(settings));
   const { url } = await gateway.listen().catch(explainListenFailure(settings));
   stopOnSignal(() => gateway.stop());

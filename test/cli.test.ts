@@ -19,6 +19,14 @@ test('with no settings it serves the demo company, and says so', async () => {
   });
 });
 
+test('it stops when the shell that npm put in between is ended', async () => {
+  const command = ['sh', '-c', `"${process.execPath}" "${join(ROOT, 'dist/cli.js')}"; true`];
+  const { run, url } = await serve({ npm_lifecycle_event: 'start' }, { command });
+  run.child.kill('SIGTERM');
+  await run.exited;
+  await expect(fetch(url)).rejects.toThrow();
+});
+
 test('--version, --help and mistakes', async () => {
   const { version } = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'));
   expect((await runToEnd(['--version'])).stdout).toBe(`${version}\n`);

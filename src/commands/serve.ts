@@ -5,6 +5,7 @@ import { startSandbox } from '../sandbox/server.js';
 import { assembleGateway } from '../server/gateway.js';
 import { createLogger } from '../server/logger.js';
 
+const PARENT_CHECK_MS = 250;
 const DEMO_NOTICE =
   'It holds a generated demo company in memory: changes are lost on exit, and no token is needed.';
 
@@ -38,7 +39,13 @@ function describeDirectory({ SCIM_PROVIDER, SCIM_TOKEN, WEBEX_REFRESH_TOKEN }: S
 /** Repeats are ignored, because npm passes on a Ctrl+C that the terminal has sent here already. */
 function stopOnSignal(stop: () => Promise<void>): void {
   let stopping: Promise<void> | undefined;
-  for (const signal of ['SIGTERM', 'SIGINT']) process.on(signal, () => void (stopping ??= stop()));
+  const stopOnce = (): void => void (stopping ??= stop());
+  for (const signal of ['SIGTERM', 'SIGINT']) process.on(signal, stopOnce);
+  // npm and npx pass a signal only to the shell in between, which dies and leaves this process running.
+  if (process.env.npm_lifecycle_event) {
+    const parent = process.ppid;
+    setInterval(() => process.ppid !== parent && stopOnce(), PARENT_CHECK_MS).unref();
+  }
 }
 
 function explainListenFailure({ HOST, PORT }: Settings): (error: NodeJS.ErrnoException) => never {

@@ -50,6 +50,13 @@ describe.each([
     expect(idsOf((await one(op.GROUPS, { after })).nodes)).toEqual(ids.slice(8));
   });
 
+  test("a group deleted between two of the directory's pages does not hide another", async () => {
+    const { one, addGroup, proxy, store } = await start({ SCIM_MAX_PAGE_SIZE: 4, CACHE_TTL_SECONDS: 60 });
+    const ids = times(10, () => addGroup('Team'));
+    proxy.after(/GET \/Groups/, () => store.groups.delete(ids[0]));
+    expect(idsOf((await one(op.GROUPS)).nodes)).toEqual(ids.slice(1));
+  });
+
   test('search, where and filter are joined by AND', async () => {
     const { one, addGroup } = await start();
     const wanted = addGroup('Sales East', [], [], { externalId: 'crm-1' });

@@ -98,14 +98,23 @@ test("a refused credential is the request's error, not each item's", async () =>
   expect(codesOf(await post(op.CREATE_MANY, { inputs: named(2) }))).toEqual(['UNAUTHENTICATED']);
 });
 
-test('a batch that is refused as a whole is sent item by item', async () => {
-  const { one, proxy } = await startWorld();
-  proxy.on(/Bulk/, scimError(400));
-  expect(
-    (await one(op.CREATE_MANY, { inputs: [...named(1), { displayName: 'A', usage: 'nonsense' }] })).map(
-      userCodes,
-    ),
-  ).toEqual([[], ['INVALID']]);
+test.each([
+  ['is too large', 413, 2],
+  ['is refused with no account of its items', 400, 0],
+])('a batch that %s is sent item by item only if it was never looked at', async (_, status, made) => {
+  const { one, proxy, store } = await startWorld();
+  proxy.on(/Bulk/, scimError(status));
+  const results = await one(op.CREATE_MANY, { inputs: named(2) });
+  expect([results.filter(({ group }) => group).length, store.groups.size]).toEqual([made, made]);
+});
+
+test('an error status with an account of each item is read like any other, and makes no twin', async () => {
+  const { one, proxy, store } = await startWorld();
+  proxy.on(/Bulk/, async (call, forward) => ({ ...(await forward()), status: 400 }));
+  const results = await one(op.CREATE_MANY, {
+    inputs: [...named(1), { displayName: 'A', usage: 'nonsense' }],
+  });
+  expect([results.map(userCodes), store.groups.size]).toEqual([[[], ['INVALID']], 1]);
 });
 
 test('empty lists make no call', async () => {

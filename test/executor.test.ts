@@ -151,6 +151,17 @@ test('compiled and interpreted execution give the same data and errors', async (
   expect(Math.min(seen.data, seen.errors)).toBeGreaterThan(30);
 }, 600_000);
 
+test('names that every object inherits are ordinary names', async () => {
+  const { post, proxy } = await startWorld();
+  const { data } = await post(
+    'query ($constructor: String) { __proto__: groups(search: $constructor) { totalCount } }',
+  );
+  expect([JSON.stringify(data), proxy.calls[0].query.filter]).toEqual([
+    '{"__proto__":{"totalCount":0}}',
+    undefined,
+  ]);
+});
+
 test('the operation to run is chosen by name, and a wrong name is refused', async () => {
   const { url } = await startWorld();
   const run = async (operationName) => {

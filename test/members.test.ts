@@ -132,6 +132,15 @@ test('a member can be removed as it was read, whatever its type', async () => {
   expect(memberIds(id)).toEqual([]);
 });
 
+test('a /Members that shows no one is not believed against the members inside the group', async () => {
+  const { post, addUsers, addGroup, proxy } = await startWorld();
+  const id = addGroup('Team', addUsers(600));
+  proxy.on(/Members/, { body: { displayName: 'Team' } });
+  for (const query of [op.NAME_AND_MEMBERS, op.SYNC, `{ group(id: "${id}") { hasMember(id: "x") } }`]) {
+    expect(codesOf(await post(query, { id, members: [] }))).toEqual(['UPSTREAM_INVALID_RESPONSE']);
+  }
+});
+
 test('the total is read under either name, and types in any letter case', async () => {
   const { one, addUsers, addGroup, proxy } = await startWorld();
   const id = addGroup('Team', addUsers(3));

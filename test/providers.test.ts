@@ -1,4 +1,5 @@
 // Each way in which providers depart from RFC 7644, acted out in front of SCIMMY.
+import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, test } from '@jest/globals';
 import * as op from './support/operations.js';
 import { scimError } from './support/proxy.js';
@@ -83,6 +84,9 @@ describe('lists', () => {
       nodes: asMembers(ids.slice(4, 6)),
       pageInfo: { hasNextPage: true },
     });
+    const after = (await one('{ groups(first: 3) { edges { cursor } } }')).edges[1].cursor;
+    await one(op.DELETE, { id: ids[0] });
+    expect(idsOf((await one(op.GROUPS, { after })).nodes)).toEqual(ids.slice(2));
   });
 
   test('a cursor that leads in a circle is an error', async () => {
@@ -213,6 +217,46 @@ describe('members', () => {
     expect(codesOf(await post(op.MEMBERS, { id, type: 'USER' }))).toEqual(['FORBIDDEN']);
   });
 
+  test('read from /Users are read again when one leaves between pages', async () => {
+    const { one, proxy, addUsers, addGroup, store } = await startGenericWorld({
+      SCIM_MEMBERS_SOURCE: 'users',
+      SCIM_MAX_PAGE_SIZE: 3,
+    });
+    const users = addUsers(8);
+    const id = addGroup('Team', users);
+    proxy.after(/Users/, () => store.groups.get(id).members.shift());
+    expect(idsOf((await one(op.MEMBERS, { id })).members.nodes)).toEqual(sorted(users.slice(1)));
+  });
+
+  test('read from /Users are an error when the filter is ignored', async () => {
+    const { post, proxy, id } = await startTeam({ SCIM_MEMBERS_SOURCE: 'users' });
+    proxy.on(/Users/, rewriteUrl(/filter=[^&]*&/, ''));
+    expect(codesOf(await post(op.MEMBERS, { id }))).toEqual(['UNSUPPORTED']);
+  });
+
+  test('are kept apart from groups that share their ids', async () => {
+    const { one, walk, addGroup, store } = await startGenericWorld();
+    for (const [id, users, groups] of [
+      ['1', ['1', '7'], ['7']],
+      ['7', ['8'], []],
+    ]) {
+      store.groups.set(id, { ...store.groups.get(addGroup('Team', users, groups)), id });
+    }
+    expect(idsOf(await walk(op.MEMBERS, (data) => data.group.members, { id: '1', first: 1 }))).toEqual([
+      '1',
+      '7',
+      '7',
+    ]);
+    expect(
+      await one(
+        '{ group(id: "1") { hasMember(id: "1", transitive: true) transitiveMembers(type: USER) { nodes { id } } } }',
+      ),
+    ).toEqual({
+      hasMember: true,
+      transitiveMembers: { nodes: asMembers(['1', '7', '8']) },
+    });
+  });
+
   test('in a changing order are still paged whole', async () => {
     const { walk, proxy, addUsers, addGroup } = await startGenericWorld();
     const users = addUsers(9);
@@ -269,6 +313,25 @@ describe('writes', () => {
       [{ op: 'remove', path: 'members', value: [{ value: ann }] }],
       [bob],
     ]);
+  });
+
+  test('put back the others when that removal takes everyone', async () => {
+    const { one, proxy, id, ann, bob, memberIds } = await startTeam({ SCIM_MEMBER_REMOVAL: 'value-list' });
+    proxy.on(
+      /PATCH/,
+      (call, forward) => forward({ body: { ...call.body, Operations: [{ op: 'remove', path: 'members' }] } }),
+      1,
+    );
+    expect(await one(op.REMOVE, { id, members: [{ id: ann }] })).toMatchObject({
+      removed: [ann],
+      userErrors: [
+        {
+          code: 'PARTIALLY_APPLIED',
+          message: expect.stringContaining('put back. Set SCIM_MEMBER_REMOVAL=filter'),
+        },
+      ],
+    });
+    expect(memberIds(id)).toEqual([bob]);
   });
 
   test('whose removal is accepted but ignored report pending, and name the setting', async () => {
@@ -392,6 +455,28 @@ describe('a directory with no PATCH', () => {
     proxy.on(/PUT/, () => (store.groups.get(id).members.push({ value: 'late' }), scimError(412)), 1);
     expect(userCodes(await one(op.ADD, { id, members: [{ id: cy }] }))).toEqual([]);
     expect(memberIds(id)).toEqual(expect.arrayContaining(['late', cy]));
+  });
+
+  test('is not rewritten when an empty list cannot be confirmed', async () => {
+    const { one, proxy, id } = await startWithoutPatch();
+    proxy.edit(/GET \/Groups/, (group) => (group.members = []));
+    proxy.on(/Users/, scimError(403));
+    expect([userCodes(await one(op.UPDATE, { id, input: { displayName: 'New' } })), proxy.writes()]).toEqual([
+      ['UNSUPPORTED'],
+      [],
+    ]);
+  });
+
+  test('does not let a rename undo a replacement that came during it', async () => {
+    const { one, proxy, id, cy, memberIds } = await startWithoutPatch();
+    let replacing;
+    proxy.after(/GET \/Groups/, () => {
+      replacing = one(op.REPLACE, { id, input: { displayName: 'Team', members: [{ id: cy }] } });
+      return sleep(200);
+    });
+    await one(op.UPDATE, { id, input: { displayName: 'New' } });
+    await replacing;
+    expect(memberIds(id)).toEqual([cy]);
   });
 
   test('loses no one to concurrent additions, starting from an empty group', async () => {

@@ -78,6 +78,30 @@ describe('syncGroupMembers', () => {
     expect(memberIds(id)).toEqual(sorted(users.slice(0, 10)));
   });
 
+  test('notices a swap between pages even when the version stays the same', async () => {
+    const { one, proxy, id, users, store, memberIds } = await startTeam(1200);
+    proxy.after(/Members/, () => {
+      const { members } = store.groups.get(id);
+      members.delete(users[0]);
+      members.set(users[1240], 'user');
+    });
+    await one(op.SYNC, { id, members: [] });
+    expect(memberIds(id)).toEqual([]);
+  });
+
+  test.each([
+    ['waits for reads to catch up with an earlier write', 2, []],
+    ['refuses when they never do', Infinity, ['CONFLICT']],
+  ])('%s', async (_, staleReads, codes) => {
+    const { one, proxy, id, users, memberIds } = await startTeam(1);
+    const members = [{ id: users[0] }];
+    await one(op.NAME_AND_MEMBERS, { id });
+    proxy.on(/GET/, proxy.calls[0].reply, staleReads);
+    await one(op.REMOVE, { id, members });
+    expect(userCodes(await one(op.SYNC, { id, members }))).toEqual(codes);
+    expect(memberIds(id)).toEqual(codes.length > 0 ? [] : [users[0]]);
+  });
+
   test('refuses a list that keeps changing', async () => {
     const { one, proxy, id, variables, store } = await startTeam(600);
     proxy.on(/Members/, (call, forward) => (store.touch(store.groups.get(id)), forward()));

@@ -177,6 +177,21 @@ test('a raw REMOVE of members with a value, which would remove everyone, is refu
   expect(memberIds(id)).toEqual([bob]);
 });
 
+test.each([
+  [
+    'editing one already seen, by time',
+    { field: 'LAST_MODIFIED' },
+    ({ store }, ids) => store.touch(store.groups.get(ids[0])),
+  ],
+  ['one joining at the front', { field: 'DISPLAY_NAME' }, ({ addGroup }) => addGroup('A')],
+])('the next page of groups neither skips nor repeats after %s', async (_, orderBy, change) => {
+  const world = await startWorld();
+  const ids = times(9, (n) => world.addGroup(`G${n}`, [], [], { created: `2020-01-0${n + 1}T00:00:00Z` }));
+  const after = (await world.one(op.GROUPS, { orderBy, first: 5 })).pageInfo.endCursor;
+  change(world, ids);
+  expect(idsOf((await world.one(op.GROUPS, { orderBy, first: 4, after })).nodes)).toEqual(ids.slice(5));
+});
+
 test('ids are accepted as people paste them', async () => {
   const { one, addUsers, addGroup, orgId, memberIds } = await startWorld({ WEBEX_ORG_ID: undefined });
   const [ann, bob] = addUsers(2);

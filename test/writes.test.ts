@@ -209,6 +209,25 @@ test('a directory that objects to what is already so still gets the rest', async
   expect(memberIds(id)).toEqual([bob]);
 });
 
+test('a repeat of a long removal reads the group once, however many chunks were already done', async () => {
+  const { one, proxy, addUsers, addGroup } = await startWorld({
+    SCIM_MEMBER_CHUNK_SIZE: 2,
+    MAX_DIRECTORY_READS: 2,
+  });
+  proxy.on(/PATCH/, scimError(400, 'no match', 'noTarget'));
+  expect(
+    (await one(op.REMOVE, { id: addGroup('Team'), members: asMembers(addUsers(20)) })).removed,
+  ).toHaveLength(20);
+});
+
+test('a 404 for an unknown member is not blamed on the group', async () => {
+  const { one, proxy, addGroup } = await startWorld();
+  proxy.on(/PATCH/, scimError(404, 'no such user'));
+  expect((await one(op.ADD, { id: addGroup('Team'), members: [{ id: 'x' }] })).userErrors).toMatchObject([
+    { code: 'INVALID', field: null },
+  ]);
+});
+
 describe('ifVersion', () => {
   async function startVersioned(options?) {
     const world = await startWorld(options);

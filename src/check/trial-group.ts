@@ -24,7 +24,7 @@ export function trialName(): string {
 /** Where reads lag writes, one look that disagrees proves nothing. */
 export async function eventually<T>(session: ScimSession, look: () => Promise<T>): Promise<T> {
   let seen = await look();
-  for (let looks = 1; !seen && session.profile.searchLagMs > 0 && looks < LOOKS_WHILE_LAGGING; looks++) {
+  for (let looks = 1; !seen && session.profile.readLagMs > 0 && looks < LOOKS_WHILE_LAGGING; looks++) {
     await sleep(PAUSE_BETWEEN_LOOKS_MS);
     seen = await look();
   }

@@ -43,7 +43,7 @@ export function createCompilingExecutor(schema: GraphQLSchema): Executor {
     variables: Variables,
   ): CompiledQuery | undefined {
     const { fields } = sizeOf(document);
-    const isSuitable = fields <= MAX_COMPILED_FIELDS && !writesOutRepresentations(document);
+    const isSuitable = fields <= MAX_COMPILED_FIELDS && !tripsTheCompiler(document);
     const result = isSuitable && compileQuery(schema, specialize(document, variables), operation.name?.value);
     const query = result && isCompiledQuery(result) ? result : undefined;
     compiled.set(key, { query }, { size: query ? fields + Math.ceil((document.loc?.end ?? 0) / 100) : 1 });
@@ -88,12 +88,16 @@ function specialize(document: DocumentNode, variables: Variables): DocumentNode 
   });
 }
 
-/** graphql-jit drops variables inside a custom scalar's literal. Routers pass the whole list as a variable. */
-function writesOutRepresentations(document: DocumentNode): boolean {
+/**
+ * graphql-jit drops variables inside a custom scalar's literal (routers pass representations as one
+ * variable), and takes a name such as `constructor` for the one that every object inherits.
+ */
+function tripsTheCompiler(document: DocumentNode): boolean {
   let found = false;
   visit(document, {
     Argument: ({ name, value }) =>
       void (found ||= name.value === 'representations' && value.kind !== Kind.VARIABLE),
+    Name: ({ value }) => void (found ||= value in Object.prototype),
   });
   return found;
 }

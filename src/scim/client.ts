@@ -1,6 +1,6 @@
 // What all requests to one directory have in common.
 import { LRUCache } from 'lru-cache';
-import type { ResourceKind } from './model.js';
+import type { Group, ResourceKind } from './model.js';
 import type { Observer } from './observer.js';
 import type { Capabilities, Profile } from './profile.js';
 import type { ReadCache } from './state/read-cache.js';
@@ -31,6 +31,8 @@ export interface Lessons {
 
 export interface ScimClient extends ScimClientOptions {
   sharedReads: SharedReads;
+  /** By group id: what the reply to the last write showed. */
+  recentWrites: LRUCache<string, { meta: Group['meta']; requestId: string }>;
   lessonsFor(credentialKey: string): Lessons;
 }
 
@@ -39,5 +41,10 @@ const LESSON_TTL_MS = 3_600_000;
 
 export function createScimClient(options: ScimClientOptions): ScimClient {
   const lessons = new LRUCache<string, Lessons>({ max: 10_000, ttl: LESSON_TTL_MS, memoMethod: () => ({}) });
-  return { ...options, sharedReads: new SharedReads(), lessonsFor: (key) => lessons.memo(key) };
+  return {
+    ...options,
+    sharedReads: new SharedReads(),
+    recentWrites: new LRUCache({ max: 10_000 }),
+    lessonsFor: (key) => lessons.memo(key),
+  };
 }

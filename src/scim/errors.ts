@@ -51,6 +51,10 @@ export function invalidResponse(problem: string, details?: ErrorDetails): Direct
   return new DirectoryError('UPSTREAM_INVALID_RESPONSE', `The directory ${problem}.`, details);
 }
 
+export function keptChanging(): DirectoryError {
+  return new DirectoryError('CONFLICT', 'The list kept changing while it was being read. Try again.');
+}
+
 export function outcomeUnknown(cause: DirectoryError, howToCheck: string): DirectoryError {
   const message = `The write may or may not have been applied. ${howToCheck} Cause: ${cause.message}`;
   return new DirectoryError('OUTCOME_UNKNOWN', message, cause.details);

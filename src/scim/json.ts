@@ -54,6 +54,11 @@ export function listAt(object: unknown, name: string): unknown[] {
   return Array.isArray(value) ? value : [value];
 }
 
+/** Null and an empty list both say that an attribute has no value. */
+export function isCleared(value: unknown): boolean {
+  return value === null || (Array.isArray(value) && value.length === 0);
+}
+
 export function without(object: JsonObject, name: string): JsonObject {
   const omitted = keyOf(object, name);
   if (omitted === undefined) return object;

@@ -102,6 +102,11 @@ export interface PatchOperation {
   value?: unknown;
 }
 
+/** Ids should be unique across resources, but with integer keys a user and a group can share one. */
+export function memberKey({ id, type }: MemberReference): string {
+  return type === 'GROUP' ? `${id}\0` : id;
+}
+
 /** For when only the id is known and nothing else will be read from the group. */
 export function bareGroup(id: string): Group {
   return { id, raw: {}, displayName: '', meta: {}, owners: [], managedBy: [], inheritances: [] };

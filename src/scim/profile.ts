@@ -50,8 +50,8 @@ export interface Profile {
   verifiesReplies: boolean;
   /** Searches whose filters the provider documents. The results of others are checked against the filter. */
   documentedSearches: ResourceKind[];
-  /** How long a search may go on seeing a resource's old state. */
-  searchLagMs: number;
+  /** How long a read may go on seeing a resource's old state. */
+  readLagMs: number;
 }
 
 export const WEBEX: Profile = {
@@ -85,7 +85,7 @@ export const WEBEX: Profile = {
   bulkEnvelope: { operationsKey: 'operations', failOnErrors: 100 },
   verifiesReplies: false,
   documentedSearches: ['Users'],
-  searchLagMs: 30_000,
+  readLagMs: 30_000,
 };
 
 export const GENERIC: Profile = {
@@ -119,5 +119,5 @@ export const GENERIC: Profile = {
   bulkEnvelope: { operationsKey: 'Operations' },
   verifiesReplies: true,
   documentedSearches: [],
-  searchLagMs: 0,
+  readLagMs: 0,
 };

@@ -1,7 +1,15 @@
 // Reads the directory's JSON into the model. An entry that cannot be read is an error, never skipped.
 import { invalidResponse } from './errors.js';
 import { flagAt, isObject, listAt, textAt, valueAt, without, type JsonObject } from './json.js';
-import type { Delegate, Group, Inheritance, Member, MemberType, User } from './model.js';
+import {
+  memberKey,
+  type Delegate,
+  type Group,
+  type Inheritance,
+  type Member,
+  type MemberType,
+  type User,
+} from './model.js';
 import { ENTERPRISE_USER, WEBEX_GROUP } from './urns.js';
 
 /** All that `readUser` looks at. */
@@ -45,7 +53,7 @@ function readInlineMembers(listed: unknown[], { whenAbsent, cap }: MemberReading
   if (listed.length === 0 && whenAbsent === 'unknown') return undefined;
   const members = listed.map(readMember);
   const seen = new Set<string>();
-  const distinct = members.filter(({ id }) => seen.size < seen.add(id).size);
+  const distinct = members.filter((member) => seen.size < seen.add(memberKey(member)).size);
   return { members: distinct, complete: listed.length < cap };
 }
 

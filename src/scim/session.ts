@@ -58,6 +58,10 @@ export class ScimSession {
     return this.client.lessonsFor(this.options.credential.key);
   }
 
+  get requestId(): string {
+    return this.options.requestId;
+  }
+
   get readsLeft(): number {
     return this.client.maxReads - this.reads;
   }
@@ -101,12 +105,12 @@ export class ScimSession {
     }
   }
 
-  async write({ method, path, body, ifMatch, repeatable, howToCheck }: Write): Promise<HttpReply> {
+  async write({ method, path, body, ifMatch, ...policy }: Write): Promise<HttpReply> {
     const root = await this.root();
     this.assertWanted();
     this.phase = 'writing';
     const call = this.newCall(method, root + path);
-    call.write = { repeatable, howToCheck };
+    call.write = policy;
     if (ifMatch !== undefined) call.headers['if-match'] = ifMatch;
     if (body !== undefined) {
       call.headers['content-type'] = this.profile.contentType;

@@ -118,6 +118,11 @@ export async function startProxy(targetUrl, { tls = undefined, port: wantedPort 
       });
     },
 
+    /** Runs `change` once, just after the directory has answered the first matching call. */
+    after(pattern, change) {
+      proxy.on(pattern, (call, forward) => forward().finally(change), 1);
+    },
+
     heal: () => void (proxy.handler = (call, forward) => forward()),
 
     async close() {

@@ -9,14 +9,16 @@ export function sortedById<T extends { id: string }>(items: T[]): T[] {
   return items.toSorted((left, right) => Number(left.id > right.id) - Number(left.id < right.id));
 }
 
-export function pageById<T extends { id: string }>(
-  sorted: T[],
+export function pageById<T>(
+  items: T[],
+  keyOf: (item: T) => string,
   after: IdPosition | undefined,
   first: number,
 ): Page<T, IdPosition> {
+  const sorted = sortedById(items.map((item) => ({ id: keyOf(item), item })));
   const rest = after ? sorted.filter(({ id }) => id > after.id) : sorted;
   return {
-    nodes: rest.slice(0, first),
+    nodes: rest.slice(0, first).map(({ item }) => item),
     totalCount: sorted.length,
     hasNextPage: rest.length > first,
     hasPreviousPage: after !== undefined,

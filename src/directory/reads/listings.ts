@@ -1,51 +1,32 @@
 import { invalidResponse } from '../../scim/errors.js';
-import type { Filter } from '../../scim/filter/build.js';
-import { groupFilter, userFilter, type Criteria } from '../../scim/filter/criteria.js';
 import type { Group, Resource, User } from '../../scim/model.js';
 import type { ListPosition, Page } from '../../scim/reads/paging.js';
-import { search, type Order } from '../../scim/reads/search.js';
+import { search, type Search } from '../../scim/reads/search.js';
 import { userCollection } from '../../scim/reads/users.js';
 import type { Directory } from '../directory.js';
 import type { Loader } from '../loader.js';
 import { pageById, sortedById, type IdPosition } from './by-id.js';
 import { pageByTrail, type TrailPosition } from './trail.js';
 
-export interface Listing {
-  criteria: Criteria;
-  order?: Order;
+export interface Listing extends Search {
   from: ListPosition | TrailPosition;
-  first: number;
   /** With the groups' members, or the users' groups. */
   detailed: boolean;
 }
 
-export function listGroups(directory: Directory, listing: Listing): Promise<Page<Group, TrailPosition>> {
-  return list(directory.groups, groupFilter(listing.criteria, directory.session.profile), listing);
-}
+/** One item more would not fit every directory's page. */
+const FULL_PAGE = 100;
 
-export function listUsers(directory: Directory, listing: Listing): Promise<Page<User, TrailPosition>> {
-  return list(directory.users, userFilter(listing.criteria), listing);
-}
-
-async function list<T extends Resource>(
+/** A page of groups or of users. */
+export async function listPage<T extends Resource>(
   loader: Loader<T>,
-  filter: Filter,
   listing: Listing,
 ): Promise<Page<T, TrailPosition>> {
-  const { criteria, order, detailed } = listing;
-  const reader = (inDetail: boolean) => async (from: ListPosition, first: number) =>
-    search(await loader.collectionFor(inDetail), {
-      filter,
-      hasRawFilter: !!criteria.filter,
-      order,
-      from,
-      first,
-    });
-  const page = await pageByTrail(
-    { read: reader(detailed), skim: reader(false), overlaps: false },
-    listing.from,
-    listing.first,
-  );
+  const { from, first, detailed } = listing;
+  const reader = (inDetail: boolean) => async (start: ListPosition, count: number) =>
+    search(await loader.collectionFor(inDetail), { ...listing, from: start, first: count });
+  const overlaps = first < FULL_PAGE || listing.order?.path === 'meta.lastModified';
+  const page = await pageByTrail({ read: reader(detailed), skim: reader(false), overlaps }, from, first);
   loader.remember(page.nodes, detailed);
   return page;
 }
@@ -71,7 +52,7 @@ export async function groupsOfUser(
     const loaded = await Promise.all(batch.map(({ id }) => directory.groups.load(id, withMembers)));
     groups.push(...loaded.filter((group) => group !== null));
   }
-  const page = pageById(groups, after, first);
+  const page = pageById(groups, ({ id }) => id, after, first);
   return counts ? page : { ...page, totalCount: null };
 }
 

@@ -1,14 +1,14 @@
 // A group's whole member list, or an error: never part of it.
 import { capabilitiesOf } from '../../scim/capabilities.js';
-import { DirectoryError } from '../../scim/errors.js';
+import { DirectoryError, invalidResponse, keptChanging } from '../../scim/errors.js';
 import type { Group, Member } from '../../scim/model.js';
 import {
-  getGroup,
   MAX_MEMBER_PAGE,
   membersAmongUsers,
   pageMembers,
   type MemberPageRequest,
 } from '../../scim/reads/groups.js';
+import { getCaughtUpGroup } from '../../scim/reads/lag.js';
 import { START, type ListPosition, type Page } from '../../scim/reads/paging.js';
 import type { ScimSession } from '../../scim/session.js';
 import type { Directory } from '../directory.js';
@@ -20,7 +20,7 @@ export function noSuchGroup(): DirectoryError {
 }
 
 export async function requireGroup(session: ScimSession, id: string, withMembers: boolean): Promise<Group> {
-  const group = await getGroup(session, id, withMembers);
+  const group = await getCaughtUpGroup(session, id, withMembers);
   if (!group) throw noSuchGroup();
   return group;
 }
@@ -52,8 +52,8 @@ export async function allMembers(directory: Directory, group: Group, soughtId?: 
       directory.examine(MAX_MEMBER_PAGE);
       return scans === 0 ? memberPage(directory, request) : pageMembers(session, { ...request, fresh: true });
     };
-    const members = await scan(read, { overlaps: true, soughtId });
-    if (members) return members;
+    const members = await scan(read, soughtId);
+    if (members) return unlessBelied(group, members);
   }
   throw keptChanging();
 }
@@ -71,11 +71,10 @@ export async function takeSnapshot(session: ScimSession, groupId: string): Promi
   for (let scans = 0; scans < MAX_SCANS; scans++) {
     if (group.inline?.complete) return { group, members: group.inline.members };
     const { version } = group.meta;
-    const members = await scan((from) => pageMembers(session, { groupId, from, first: MAX_MEMBER_PAGE }), {
-      overlaps: version === undefined,
-    });
+    const members = await scan((from) => pageMembers(session, { groupId, from, first: MAX_MEMBER_PAGE }));
+    const before = group;
     group = await requireGroup(session, groupId, !members);
-    if (members && group.meta.version === version) return { group, members };
+    if (members && group.meta.version === version) return { group, members: unlessBelied(before, members) };
   }
   throw keptChanging();
 }
@@ -89,13 +88,19 @@ async function unpagedMembers(session: ScimSession, group: Group): Promise<Membe
   );
 }
 
+/** /Members answers an empty group with little more than its name, which a broken reply resembles. */
+export function unlessBelied({ inline }: Group, paged: Member[]): Member[] {
+  if (paged.length > 0 || !inline?.members.length) return paged;
+  throw invalidResponse('listed members inside the group, but none under /Members');
+}
+
 /**
- * Undefined when the list moved under the scan. With `overlaps`, each page repeats the last member of
- * the one before, which shows a shift even when the total stays the same.
+ * Undefined when the list moved under the scan. Each page repeats the last member of the one before,
+ * which shows a shift even when the total stays the same.
  */
 async function scan(
   read: (from: ListPosition) => Promise<Page<Member>>,
-  { overlaps, soughtId }: { overlaps: boolean; soughtId?: string },
+  soughtId?: string,
 ): Promise<Member[] | undefined> {
   const members = new Map<string, Member>();
   let page = await read(START);
@@ -109,12 +114,8 @@ async function scan(
       return (totalCount ?? members.size) === members.size ? [...members.values()] : undefined;
 
     const lastId = page.nodes.at(-1)?.id;
-    page = await read(page.positionAfter(page.nodes.length - (overlaps ? 2 : 1)));
-    if (overlaps && page.nodes[0]?.id !== lastId) return undefined;
-    arrived = overlaps ? page.nodes.slice(1) : page.nodes;
+    page = await read(page.positionAfter(page.nodes.length - 2));
+    if (page.nodes[0]?.id !== lastId) return undefined;
+    arrived = page.nodes.slice(1);
   }
-}
-
-function keptChanging(): DirectoryError {
-  return new DirectoryError('CONFLICT', 'The member list kept changing while it was being read. Try again.');
 }

@@ -1,12 +1,12 @@
 // One page of a group's direct members. A walk keeps to the source that it began with,
 // because the members inside a group and those of /Members may come in different orders.
 import { nullIfNotFound } from '../../scim/errors.js';
-import { bareGroup, type Group, type Member, type MemberType } from '../../scim/model.js';
+import { bareGroup, memberKey, type Group, type Member, type MemberType } from '../../scim/model.js';
 import { MAX_MEMBER_PAGE } from '../../scim/reads/groups.js';
 import { emptyPage, START, type ListPosition, type Page } from '../../scim/reads/paging.js';
 import type { Directory } from '../directory.js';
-import { pageById, sortedById, type IdPosition } from './by-id.js';
-import { allMembers, memberPage, noSuchGroup } from './member-lists.js';
+import { pageById, type IdPosition } from './by-id.js';
+import { allMembers, memberPage, noSuchGroup, unlessBelied } from './member-lists.js';
 import { withTypes } from './member-types.js';
 import { lostPlace, pageByTrail, sliceByTrail, type TrailPosition } from './trail.js';
 
@@ -39,6 +39,7 @@ export async function membersOf(
   const page = await (paged
     ? pagedMembers(directory, group.id, request)
     : listedMembers(directory, group, request));
+  if (paged && !type && !after && !page.hasNextPage) unlessBelied(group, page.nodes);
   return needsTypes ? { ...page, nodes: await withTypes(directory, page.nodes) } : page;
 }
 
@@ -71,7 +72,7 @@ async function listedMembers(
     : all;
   if (!stableMemberOrder) {
     if (after && !('id' in after)) throw lostPlace();
-    return pageById(sortedById(members), after, first);
+    return pageById(members, memberKey, after, first);
   }
   if (after && !('trail' in after)) throw lostPlace();
   return withSource('inline', sliceByTrail(members, after, first));

@@ -1,6 +1,6 @@
 // Breadth-first walks through nested groups. Each level is one batch, and each group is read once.
 import { nullIfNotFound } from '../../scim/errors.js';
-import type { Group, Member, MemberType } from '../../scim/model.js';
+import { memberKey, type Group, type Member, type MemberType } from '../../scim/model.js';
 import type { Page } from '../../scim/reads/paging.js';
 import type { Directory } from '../directory.js';
 import { sortedById } from './by-id.js';
@@ -32,18 +32,18 @@ export async function transitiveMembers(
   root: Group,
   { type, after, first, counts }: TransitiveRequest,
 ): Promise<Page<Member, DepthPosition>> {
-  const seen = new Set([root.id]);
-  const ahead: { member: Member; depth: number }[] = [];
+  const seen = new Set([memberKey({ id: root.id, type: 'GROUP' })]);
+  const ahead: (DepthPosition & { member: Member })[] = [];
   let total = 0;
   let level: Visit[] = [{ group: root }];
 
   for (let depth = 0; level.length > 0; depth++) {
     const found = await unseenMembers(directory, level, seen, type);
-    for (const { member } of sortedById(found)) {
+    for (const { id, member } of sortedById(found)) {
       if (type && member.type !== type) continue;
       total++;
-      const isAhead = !after || depth > after.depth || (depth === after.depth && member.id > after.id);
-      if (isAhead && ahead.length <= first) ahead.push({ member, depth });
+      const isAhead = !after || depth > after.depth || (depth === after.depth && id > after.id);
+      if (isAhead && ahead.length <= first) ahead.push({ depth, id, member });
     }
     if (!counts && ahead.length > first) break;
     level = await nextLevel(directory, found);
@@ -54,7 +54,7 @@ export async function transitiveMembers(
     totalCount: counts ? total : null,
     hasNextPage: ahead.length > first,
     hasPreviousPage: after !== undefined,
-    positionAfter: (index) => ({ depth: ahead[index]?.depth ?? 0, id: ahead[index]?.member.id ?? '' }),
+    positionAfter: (index) => ({ depth: ahead[index]?.depth ?? 0, id: ahead[index]?.id ?? '' }),
   };
 }
 
@@ -68,12 +68,10 @@ export async function hasDirectMember(
 
 /** A shortest chain from `root` to a group that holds the member. Empty when there is none. */
 export async function membershipPath(directory: Directory, root: Group, memberId: string): Promise<Group[]> {
-  // As in `transitiveMembers`, a cycle does not make a group its own member.
-  if (memberId === root.id) return [];
-  const seen = new Set([root.id]);
+  const seen = new Set([memberKey({ id: root.id, type: 'GROUP' })]);
   let level: Visit[] = [{ group: root }];
   while (level.length > 0) {
-    const holder = await findHolder(directory, level, memberId);
+    const holder = await findHolder(directory, level, memberId, memberId === root.id);
     if (holder) return chainTo(holder);
     level = await nextLevel(directory, await unseenMembers(directory, level, seen));
   }
@@ -84,17 +82,21 @@ async function findHolder(
   directory: Directory,
   level: Visit[],
   memberId: string,
+  isRootId: boolean,
 ): Promise<Visit | undefined> {
-  const atHand = level.find(({ group }) => group.inline?.members.some(({ id }) => id === memberId));
+  // As in `transitiveMembers`, a cycle does not make a group its own member.
+  const isSought = ({ id, type }: Member): boolean => id === memberId && (!isRootId || type === 'USER');
+  const atHand = level.find(({ group }) => group.inline?.members.some(isSought));
   if (atHand) return atHand;
   // One at a time: each of these costs calls, and the first to hold the member spares the rest.
   for (const visit of level) {
-    if ((await membersAt(directory, visit, memberId)).some(({ id }) => id === memberId)) return visit;
+    if ((await membersAt(directory, visit, memberId)).some(isSought)) return visit;
   }
   return undefined;
 }
 
 interface Sighting {
+  /** The member's key. */
   id: string;
   member: Member;
   holder: Visit;
@@ -113,8 +115,9 @@ async function unseenMembers(
   const found: Sighting[] = [];
   level.forEach((holder, index) => {
     for (const member of lists[index] ?? []) {
-      if (!seen.has(member.id)) found.push({ id: member.id, member, holder });
-      seen.add(member.id);
+      const id = memberKey(member);
+      if (!seen.has(id)) found.push({ id, member, holder });
+      seen.add(id);
     }
   });
   return found;
@@ -122,7 +125,7 @@ async function unseenMembers(
 
 async function nextLevel(directory: Directory, found: Sighting[]): Promise<Visit[]> {
   const nested = sortedById(found.filter(({ member }) => member.type === 'GROUP'));
-  const groups = await Promise.all(nested.map(({ id }) => directory.groups.load(id, true)));
+  const groups = await Promise.all(nested.map(({ member }) => directory.groups.load(member.id, true)));
   return groups.flatMap((group, index) => (group ? { group, parent: nested[index]?.holder } : []));
 }
 

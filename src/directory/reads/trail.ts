@@ -74,20 +74,21 @@ export async function pageByTrail<T extends Item>(
       }),
     };
   };
-  // The directory's own cursor needs no help.
-  if (!after || after.page) return present(await list.read(from, first));
+  // The directory's own cursor needs no help, unless the place is part-way through one of its pages.
+  if (!after || after.page?.index === after.offset) return present(await list.read(from, first));
 
-  const at = (offset: number): ListPosition => ({ offset, firstId: after.firstId });
-  const overlap = list.overlaps ? 1 : 0;
+  const at = (offset: number): ListPosition => ({ offset, firstId: after.firstId, page: after.page });
+  const overlap = list.overlaps || after.total === null || after.page ? 1 : 0;
   const page = await list.read(at(after.offset - overlap), first + overlap);
-  const isInPlace = list.overlaps
+  const isInPlace = overlap
     ? crc32(page.nodes[0]?.id ?? '') === after.trail.at(-1)
     : page.totalCount === after.total;
   if (isInPlace) return present(page, overlap);
 
-  const windowStart = Math.max(0, after.offset - WINDOW / 2);
+  const windowStart = after.page?.index ?? Math.max(0, after.offset - WINDOW / 2);
   const { nodes } = await list.skim(at(windowStart), WINDOW);
-  return present(await list.read(at(windowStart + findTrail(after, nodes)), first));
+  const place = findTrail({ ...after, offset: after.offset - windowStart }, nodes);
+  return present(await list.read(at(windowStart + place), first));
 }
 
 function extendTrail(trail: number[], items: Item[], end: number): number[] {
@@ -101,8 +102,9 @@ function extendTrail(trail: number[], items: Item[], end: number): number[] {
  */
 function findTrail({ offset, trail }: TrailPosition, items: Item[]): number {
   const isOnTrail = (item: Item | undefined): boolean => item !== undefined && trail.includes(crc32(item.id));
-  // A trail that holds all that was seen needs no survivor: whatever is not on it is still to come.
-  let index = offset <= trail.length ? 0 : items.findIndex(isOnTrail);
+  let index = items.findIndex(isOnTrail);
+  // A trail that holds all that was seen needs no survivor, and a lone one may itself have moved.
+  if (offset <= trail.length && (index < 0 || !isOnTrail(items[index + 1]))) index = 0;
   if (index < 0) throw lostPlace();
   while (isOnTrail(items[index])) index++;
   return index;

@@ -1,17 +1,18 @@
 // Sends one change. "Already so" counts as success, though some directories answer it with an error.
-import { DirectoryError } from '../../scim/errors.js';
+import { asDirectoryError, DirectoryError } from '../../scim/errors.js';
+import { isCleared } from '../../scim/json.js';
 import type { Group, GroupChange, GroupFields } from '../../scim/model.js';
 import type { ScimSession } from '../../scim/session.js';
-import { isCleared } from '../../scim/writes/bodies.js';
 import { changeGroup, mayAlreadyHold } from '../../scim/writes/groups.js';
 import { requireGroup, takeSnapshot, type Snapshot } from '../reads/member-lists.js';
 
-/** Gives the group after the change, where a reply showed it. */
+/** Gives the group after the change, where a reply showed it. Chunks of one plan share `known`, and so one snapshot. */
 export async function applyChange(
   session: ScimSession,
   id: string,
   change: GroupChange,
   version?: string,
+  known: { snapshot?: Snapshot } = {},
 ): Promise<Group | undefined> {
   if (sizeOf(change) === 0) return requireGroup(session, id, false);
   try {
@@ -20,11 +21,14 @@ export async function applyChange(
     if (!mayAlreadyHold(error)) throw error;
     const concernsMembers = change.kind === 'addMembers' || change.kind === 'removeMembers';
     const snapshot = concernsMembers
-      ? await takeSnapshot(session, id)
+      ? (known.snapshot ??= await takeSnapshot(session, id))
       : { group: await requireGroup(session, id, false), members: [] };
     const rest = stillToDo(change, snapshot);
-    if (sizeOf(rest) === sizeOf(change)) throw error;
-    return sizeOf(rest) === 0 ? snapshot.group : changeGroup(session, id, rest, version);
+    if (sizeOf(rest) < sizeOf(change))
+      return sizeOf(rest) === 0 ? undefined : changeGroup(session, id, rest, version);
+    // The group was just read, so what the directory did not find is something in the input.
+    const { code, message, details } = asDirectoryError(error);
+    throw code === 'NOT_FOUND' ? new DirectoryError('BAD_USER_INPUT', message, details) : error;
   }
 }
 

@@ -7,6 +7,7 @@ import type { ScimSession } from '../../scim/session.js';
 import { SAFE_TO_REPEAT } from '../../scim/writes/send.js';
 import { correctable, userError, type GroupOutcome, type Written } from '../outcome.js';
 import { takeSnapshot } from '../reads/member-lists.js';
+import { restoreBystanders } from './bystanders.js';
 import { applyChange } from './changes.js';
 
 export interface Difference {
@@ -44,23 +45,30 @@ export function idsIn({ add, remove }: Difference): string[] {
 
 /** Adds, then removes, and stops at the first failure: no one is removed unless every addition went through. */
 export async function carryOut(session: ScimSession, plan: MemberPlan): Promise<GroupOutcome> {
-  const { memberChunkSize } = await capabilitiesOf(session);
+  const { memberChunkSize, memberRemoval } = await capabilitiesOf(session);
   const written = { ...plan.target };
   const done = { added: [...(plan.begunWith ?? [])], removed: [] as string[] };
+  const known = {};
   let { version } = plan;
 
   async function send(change: GroupChange): Promise<void> {
     written.current = undefined;
-    written.current = await applyChange(session, written.id, change, version);
+    written.current = await applyChange(session, written.id, change, version, known);
     version = undefined;
   }
 
-  async function confirm(side: keyof typeof done): Promise<void> {
+  async function confirm(side: keyof typeof done, before: Member[] = []): Promise<void> {
     const accepted = done[side];
     if (!session.profile.verifiesReplies || accepted.length === 0) return;
     done[side] = [];
     const present = new Set((await membersNow(session, written)).map(({ id }) => id));
     done[side] = accepted.filter((id) => present.has(id) === (side === 'added'));
+    const leaving = new Set(plan.remove);
+    const lost = before.filter(({ id }) => !present.has(id) && !leaving.has(id));
+    if (lost.length > 0) {
+      written.current = undefined;
+      throw await restoreBystanders(session, written.id, lost, memberChunkSize);
+    }
     if (done[side].length < accepted.length) {
       throw new DirectoryError('UNSUPPORTED', side === 'added' ? NOT_ADDED : NOT_REMOVED);
     }
@@ -76,13 +84,15 @@ export async function carryOut(session: ScimSession, plan: MemberPlan): Promise<
     } finally {
       await confirm('added');
     }
+    const isRisky = memberRemoval === 'value-list' && plan.remove.length > 0;
+    const before = isRisky ? (await takeSnapshot(session, written.id)).members : [];
     try {
       for (const ids of chunked(plan.remove, memberChunkSize)) {
         await send({ kind: 'removeMembers', ids });
         done.removed.push(...ids);
       }
     } finally {
-      await confirm('removed');
+      await confirm('removed', before);
     }
   } catch (error) {
     failure = asDirectoryError(error);

@@ -1,8 +1,9 @@
 import type { GraphQLResolveInfo } from 'graphql';
-import { listGroups } from '../../directory/reads/listings.js';
+import { listPage } from '../../directory/reads/listings.js';
 import { groupByItsMembers } from '../../directory/reads/members.js';
 import { groupAttribute } from '../../scim/attributes.js';
 import { DirectoryError } from '../../scim/errors.js';
+import { groupFilter } from '../../scim/filter/criteria.js';
 import type { Group } from '../../scim/model.js';
 import type { Order } from '../../scim/reads/search.js';
 import { connectionResolvers, decodeCursor, listPosition } from '../connection.js';
@@ -56,9 +57,11 @@ export const groupResolvers: Resolvers = {
       const order = orderBy
         ? { path: SORT_PATHS[orderBy.field], descending: orderBy.direction === 'DESC' }
         : undefined;
-      const list = ['groups', await directory.session.orgId(), search || null, where, filter || null, order];
-      const page = await listGroups(directory, {
-        criteria: { search, where, filter },
+      const compiled = groupFilter({ search, where, filter }, directory.session.profile);
+      const list = ['groups', await directory.session.orgId(), compiled, order];
+      const page = await listPage(directory.groups, {
+        filter: compiled,
+        hasRawFilter: !!filter,
         order,
         from: decodeCursor(after, list, listPosition) ?? { offset: offset ?? 0 },
         first: first ?? DEFAULT_SEARCH_PAGE,

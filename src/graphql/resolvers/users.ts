@@ -1,5 +1,6 @@
 import type { GraphQLResolveInfo } from 'graphql';
-import { groupsOfUser, listUsers } from '../../directory/reads/listings.js';
+import { groupsOfUser, listPage } from '../../directory/reads/listings.js';
+import { userFilter } from '../../scim/filter/criteria.js';
 import type { User } from '../../scim/model.js';
 import { START } from '../../scim/reads/paging.js';
 import { connectionResolvers, decodeCursor, idPosition, listPosition } from '../connection.js';
@@ -24,9 +25,11 @@ export const userResolvers: Resolvers = {
 
     async directoryUsers(_, { search, filter, first, after }, { scim }, info) {
       const directory = scim.read();
-      const list = ['users', await directory.session.orgId(), search || null, filter || null];
-      const page = await listUsers(directory, {
-        criteria: { search, filter },
+      const compiled = userFilter({ search, filter });
+      const list = ['users', await directory.session.orgId(), compiled];
+      const page = await listPage(directory.users, {
+        filter: compiled,
+        hasRawFilter: !!filter,
         from: decodeCursor(after, list, listPosition) ?? START,
         first: first ?? DEFAULT_SEARCH_PAGE,
         detailed: connectionNeeds(info).items.has('groups'),

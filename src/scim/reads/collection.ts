@@ -33,11 +33,13 @@ export async function listSource<T extends Resource>(
   const query = { filter: filter === true ? undefined : printFilter(filter), ...order, ...collection.query };
   return {
     maxPageSize: Math.min(capabilities.maxPageSize, collection.maxPageSize ?? Infinity),
-    async fetch({ startIndex, cursor, count }) {
+    async fetch({ startIndex, cursor, count, fresh }) {
       const paging = capabilities.cursorPagingOnly ? { cursor: cursor ?? '' } : { startIndex, cursor };
       try {
-        return await session.read(withQuery(`/${kind}`, { ...query, ...paging, count }), (body) =>
-          readWirePage(body, 'Resources', (json) => collection.readListed(json)),
+        return await session.read(
+          withQuery(`/${kind}`, { ...query, ...paging, count }),
+          (body) => readWirePage(body, 'Resources', (json) => collection.readListed(json)),
+          fresh,
         );
       } catch (error) {
         if (!hasCode(error, 'NOT_FOUND')) throw error;

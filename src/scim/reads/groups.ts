@@ -1,7 +1,7 @@
 import { capabilitiesOf } from '../capabilities.js';
-import { invalidResponse, nullIfNotFound } from '../errors.js';
+import { DirectoryError, invalidResponse, nullIfNotFound } from '../errors.js';
 import { compare } from '../filter/build.js';
-import { isObject, textAt, valueAt } from '../json.js';
+import { isObject, listAt, textAt, valueAt } from '../json.js';
 import type { Group, Member, MemberType, Resource } from '../model.js';
 import { resourcePath, withQuery } from '../paths.js';
 import type { Capabilities } from '../profile.js';
@@ -67,11 +67,11 @@ export interface MemberPageRequest {
 
 /** Webex's /Members. Throws NOT_FOUND when there is no such group. */
 export async function pageMembers(session: ScimSession, request: MemberPageRequest): Promise<Page<Member>> {
-  const { groupId, type, from, first, fresh } = request;
+  const { groupId, type, from, first } = request;
   const memberType = type && session.profile.memberTypeNames[type];
   const source: ListSource<Member> = {
     maxPageSize: MAX_MEMBER_PAGE,
-    fetch: ({ startIndex, count }) =>
+    fetch: ({ startIndex, count, fresh = request.fresh }) =>
       session.read(
         withQuery(`${resourcePath('Groups', groupId)}/Members`, { startIndex, count, memberType }),
         // Past the last member, the reply may hold nothing but the group's name.
@@ -102,6 +102,14 @@ export async function membersAmongUsers(
     readListed: (json) => ({ id: required(json, 'id', 'a user'), raw: isObject(json) ? json : {} }),
   };
   const page = await search(users, { filter: compare('groups.value', 'eq', groupId), from: START, first });
+  // Some directories never show a user's groups. One that does must show them for every member.
+  const showsGroups = page.nodes.some(({ raw }) => valueAt(raw, 'groups') !== undefined);
+  if (showsGroups && page.nodes.some(({ raw }) => listAt(raw, 'groups').length === 0)) {
+    throw new DirectoryError(
+      'UNSUPPORTED',
+      'This directory cannot search users by group: it answered with users who have none.',
+    );
+  }
   if (first === Infinity && page.totalCount !== null && page.totalCount !== page.nodes.length) {
     throw invalidResponse(`counted ${page.totalCount} members but listed ${page.nodes.length}`);
   }

@@ -1,5 +1,5 @@
 // Fills one page for the caller from as many of the directory's pages as that takes.
-import { invalidResponse } from '../errors.js';
+import { invalidResponse, keptChanging } from '../errors.js';
 import { countAt, listAt, textAt, valueAt, type JsonObject } from '../json.js';
 import { LIST_RESPONSE } from '../urns.js';
 
@@ -29,8 +29,15 @@ export interface WirePage<T> {
 
 export interface ListSource<T> {
   maxPageSize: number;
-  fetch(request: { startIndex?: number; cursor?: string; count: number }): Promise<WirePage<T>>;
+  fetch(request: {
+    startIndex?: number;
+    cursor?: string;
+    count: number;
+    fresh?: boolean;
+  }): Promise<WirePage<T>>;
 }
+
+const MAX_ATTEMPTS = 3;
 
 export const START: ListPosition = { offset: 0 };
 
@@ -55,6 +62,23 @@ export async function collect<T extends { id: string }>(
   from: ListPosition,
   first: number,
 ): Promise<Page<T>> {
+  for (let attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
+    const afresh: ListSource<T> = {
+      ...source,
+      fetch: (request) => source.fetch({ ...request, fresh: true }),
+    };
+    const page = await collectOnce(attempt === 0 ? source : afresh, from, first);
+    if (page) return page;
+  }
+  throw keptChanging();
+}
+
+/** Undefined when the total changed between two of the directory's pages, so that an item may have slipped by. */
+async function collectOnce<T extends { id: string }>(
+  source: ListSource<T>,
+  from: ListPosition,
+  first: number,
+): Promise<Page<T> | undefined> {
   const found = new Map<string, { item: T; offset: number; page: ListPosition['page'] }>();
   const followed = new Set<string>();
   let { firstId } = from;
@@ -70,6 +94,7 @@ export async function collect<T extends { id: string }>(
     const count = cursorCount ?? Math.min(source.maxPageSize, Math.max(1, from.offset + first - index));
     const wire = await source.fetch(cursor ? { cursor, count } : { startIndex: index + 1, count });
     const headId = wire.items[0]?.id;
+    if (!cursor && totalCount !== null && (wire.total ?? totalCount) !== totalCount) return undefined;
 
     if (index === 0) {
       firstId = headId;

@@ -58,8 +58,8 @@ export async function search<T extends Resource>(
 }
 
 /** A search may not have caught up with this resource yet. */
-export function changedLately({ raw }: Resource, { searchLagMs }: Profile): boolean {
-  return searchLagMs > 0 && Date.now() - Date.parse(String(lookUp(raw, 'meta.lastModified'))) < searchLagMs;
+export function changedLately({ raw }: Resource, { readLagMs }: Profile): boolean {
+  return readLagMs > 0 && Date.now() - Date.parse(String(lookUp(raw, 'meta.lastModified'))) < readLagMs;
 }
 
 async function assertFiltered<T extends Resource>(

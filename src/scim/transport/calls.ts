@@ -21,6 +21,8 @@ export interface WritePolicy {
   repeatable: boolean;
   /** What to tell the caller when the outcome is unknown. */
   howToCheck: string;
+  /** Tells a reply that accounts for each of the write's items, whatever its status. */
+  isItemized?: (reply: HttpReply) => boolean;
 }
 
 export interface CallOptions {
@@ -43,7 +45,7 @@ export class CallRunner {
     this.limit = keyedLimit(options.maxConcurrency);
   }
 
-  /** Resolves to a 2xx reply. */
+  /** Resolves to a 2xx reply, or an itemized one. */
   async run(call: Call): Promise<HttpReply> {
     const { maxRetries, retryDelayMs, observer } = this.options;
     const { write } = call;
@@ -85,7 +87,7 @@ export class CallRunner {
         authorization = await credential.authorization();
         reply = await this.send(call, authorization);
       }
-      if (reply.status >= 200 && reply.status < 300) return reply;
+      if ((reply.status >= 200 && reply.status < 300) || call.write?.isItemized?.(reply)) return reply;
 
       const failure = failureOfReply(reply, tokenOf(authorization));
       // Before the slot is free again, so that no queued call slips out.

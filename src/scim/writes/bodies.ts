@@ -1,6 +1,6 @@
 // What goes on the wire. JSON leaves out whatever is undefined here.
 import { compare, printFilter } from '../filter/build.js';
-import type { JsonObject } from '../json.js';
+import { isCleared, type JsonObject } from '../json.js';
 import type { GroupChange, GroupDraft, GroupFields, MemberReference, PatchOperation } from '../model.js';
 import type { Capabilities, Profile } from '../profile.js';
 import { CORE_GROUP, PATCH_OP } from '../urns.js';
@@ -57,10 +57,6 @@ export function patchOperations(change: GroupChange, style: PatchStyle): PatchOp
     case 'removeOwners':
       return removeEach(extensionPath('owners'), change.ids);
   }
-}
-
-export function isCleared(value: unknown): boolean {
-  return value === null || (Array.isArray(value) && value.length === 0);
 }
 
 function assign(path: string, value: unknown): PatchOperation[] {

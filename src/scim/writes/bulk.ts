@@ -7,12 +7,13 @@ import {
   outcomeUnknown,
   type DirectoryError,
 } from '../errors.js';
-import { countAt, textAt, valueAt } from '../json.js';
+import { countAt, listAt, parseObject, textAt, valueAt } from '../json.js';
 import type { GroupDraft } from '../model.js';
 import { groupIdInLocation, resourcePath } from '../paths.js';
 import type { Capabilities } from '../profile.js';
 import type { ScimSession } from '../session.js';
 import { errorOfStatus, isServerFault, trackingIdOf } from '../transport/failures.js';
+import type { HttpReply } from '../transport/http.js';
 import { BULK_REQUEST } from '../urns.js';
 import { groupBody } from './bodies.js';
 import { deleteGroup, HOW_TO_CHECK_CREATE, postGroup, type Created } from './groups.js';
@@ -76,8 +77,8 @@ async function runJobs(session: ScimSession, jobs: Job[], howToCheck: string): P
       );
     } catch (error) {
       if (hasCode(error, 'NOT_FOUND', 'UNSUPPORTED')) session.lessons.hasNoBulk = true;
-      // Refused as a whole, so nothing was applied, and one bad item must not fail the others.
-      const refused = hasCode(error, 'NOT_FOUND', 'UNSUPPORTED', 'BAD_USER_INPUT', 'LIMIT_EXCEEDED');
+      // Only these show that nothing of the batch was looked at.
+      const refused = hasCode(error, 'NOT_FOUND', 'UNSUPPORTED', 'LIMIT_EXCEEDED');
       results.push(...(refused ? await sendEach(batch) : batch.map(() => asDirectoryError(error))));
     }
   }
@@ -105,7 +106,14 @@ async function sendBulk(session: ScimSession, jobs: Job[], howToCheck: string): 
   const secret = await session.token();
   const { operationsKey, failOnErrors } = session.profile.bulkEnvelope;
   const body = { schemas: [BULK_REQUEST], failOnErrors, [operationsKey]: jobs.map((job) => job.operation) };
-  const reply = await session.write({ method: 'POST', path: '/Bulk', body, repeatable: false, howToCheck });
+  const reply = await session.write({
+    method: 'POST',
+    path: '/Bulk',
+    body,
+    repeatable: false,
+    howToCheck,
+    isItemized,
+  });
   const answers = readAcknowledgement(reply, howToCheck, (json): unknown[] => {
     const operations = valueAt(json, 'Operations');
     if (Array.isArray(operations)) return operations;
@@ -128,6 +136,11 @@ async function sendBulk(session: ScimSession, jobs: Job[], howToCheck: string): 
     const id = targetId ?? locatedId(answer) ?? textAt(valueAt(answer, 'response'), 'id');
     return id ? { id } : unknown('did not name the group that it created');
   });
+}
+
+/** A directory may give the whole request an error status although it applied some of it. */
+function isItemized({ body }: HttpReply): boolean {
+  return listAt(parseObject(body), 'Operations').length > 0;
 }
 
 function locatedId(answer: unknown): string | undefined {

@@ -7,7 +7,7 @@ import { memberReading } from '../reads/groups.js';
 import { readGroup } from '../resources.js';
 import type { ScimSession } from '../session.js';
 import { groupBody, patchBody, patchOperations, type PatchStyle } from './bodies.js';
-import { rewriteGroup } from './rewrite.js';
+import { exclusively, rewriteGroup } from './rewrite.js';
 import { readAcknowledgement, SAFE_TO_REPEAT, writeToGroup } from './send.js';
 
 /** `group` is undefined when the directory named the new group without showing it. */
@@ -38,14 +38,16 @@ export async function postGroup(session: ScimSession, draft: GroupDraft): Promis
   });
 }
 
-export function putGroup(
+export async function putGroup(
   session: ScimSession,
   id: string,
   draft: GroupDraft,
   ifMatch?: string,
 ): Promise<Group | undefined> {
   const body = groupBody(draft, session.profile);
-  return writeToGroup(session, id, { method: 'PUT', body, ifMatch, ...SAFE_TO_REPEAT });
+  const put = (): Promise<Group | undefined> =>
+    writeToGroup(session, id, { method: 'PUT', body, ifMatch, ...SAFE_TO_REPEAT });
+  return (await capabilitiesOf(session)).patch ? put() : exclusively(session, id, put);
 }
 
 export async function deleteGroup(session: ScimSession, id: string, ifMatch?: string): Promise<void> {

@@ -1,7 +1,7 @@
 // Read, change, PUT: only for a directory with no PATCH, because a PUT drops whatever the read left out.
 import { capabilitiesOf } from '../capabilities.js';
 import { DirectoryError, hasCode } from '../errors.js';
-import { listAt, textAt, valueAt, without, type JsonObject } from '../json.js';
+import { listAt, textAt, without, type JsonObject } from '../json.js';
 import { keyedLimit } from '../keyed-limit.js';
 import type { Group, GroupChange } from '../model.js';
 import { resourcePath } from '../paths.js';
@@ -15,8 +15,12 @@ import { SAFE_TO_REPEAT, writeToGroup } from './send.js';
 
 const MAX_ATTEMPTS = 3;
 
-// Without versions, two rewrites of one group at once would undo each other.
 const oneAtATime = keyedLimit(1);
+
+/** Without versions, a rewrite would undo any other PUT that landed between its read and its write. */
+export function exclusively<T>(session: ScimSession, id: string, write: () => Promise<T>): Promise<T> {
+  return oneAtATime(`${session.client.baseUrl} ${id}`, write);
+}
 
 export function rewriteGroup(
   session: ScimSession,
@@ -24,7 +28,7 @@ export function rewriteGroup(
   change: GroupChange,
   ifMatch: string | undefined,
 ): Promise<Group | undefined> {
-  return oneAtATime(`${session.client.baseUrl} ${id}`, async () => {
+  return exclusively(session, id, async () => {
     for (let attempt = 1; ; attempt++) {
       try {
         return await rewriteOnce(session, id, change, ifMatch);
@@ -71,7 +75,7 @@ async function mayLackMembers(session: ScimSession, id: string, resource: JsonOb
     return (await membersAmongUsers(session, id, 1)).length > 0;
   } catch (error) {
     if (!hasCode(error, 'UNSUPPORTED', 'FORBIDDEN')) throw error;
-    return valueAt(resource, 'members') === undefined;
+    return true;
   }
 }
 

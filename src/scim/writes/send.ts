@@ -5,6 +5,7 @@ import type { Group } from '../model.js';
 import { resourcePath } from '../paths.js';
 import { assertIsResource } from '../reads/collection.js';
 import { memberReading } from '../reads/groups.js';
+import { noteWritten } from '../reads/lag.js';
 import { readGroup } from '../resources.js';
 import type { ScimSession, Write } from '../session.js';
 import { readReply } from '../transport/failures.js';
@@ -25,10 +26,12 @@ export async function writeToGroup(
   if (reply.body.trim() === '') return undefined;
   return readAcknowledgement(reply, write.howToCheck, (body) => {
     if (valueAt(body, 'displayName') !== undefined && valueAt(body, 'id') !== undefined) {
-      return assertIsResource(
+      const group = assertIsResource(
         readGroup(body, memberReading(capabilities, 'unknown'), reply.headers.etag),
         id,
       );
+      noteWritten(session, group);
+      return group;
     }
     const isPartOfGroup = valueAt(body, 'id') !== undefined || listAt(body, 'schemas').includes(CORE_GROUP);
     if (isPartOfGroup || Object.keys(body).length === 0) return undefined;

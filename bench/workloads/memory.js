@@ -39,7 +39,7 @@ export async function run(track) {
 
   return paragraphs(
     `## Memory: ${figure(requests)} requests`,
-    `The gateway alone, from a cold start, with no heap flags. One request in ${exchanges.length} is Large; ` +
+    `The gateway alone, from a cold start, as shipped. One request in ${exchanges.length} is Large; ` +
       `the rest are Small, over ${small.length} groups. ${figure(perSecond)} requests a second.`,
     table(
       ['Up to request', 'Resident MB'],

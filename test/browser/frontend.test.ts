@@ -47,9 +47,12 @@ const groupLinks = () => page.getByRole('navigation').getByRole('link');
 const memberRows = () => page.getByRole('list', { name: 'Members' }).getByRole('listitem');
 const openGroup = (id: string) => page.goto(`${appUrl}/#group=${id}`);
 
+/** As one condition: a list that is empty while it loads would pass "has enough" and then "has no more". */
 async function waitForCount(items: Locator, count: number): Promise<void> {
-  await items.nth(count - 1).waitFor();
-  await items.nth(count).waitFor({ state: 'detached' });
+  await items
+    .nth(count - 1)
+    .and(items.last())
+    .waitFor();
 }
 
 async function shownUserNames(): Promise<string[]> {
@@ -129,6 +132,7 @@ test('adds a person by keyboard, and the normalized cache updates the group list
   sent = [];
 
   await button('Add person').press('Enter');
+  await page.getByRole('dialog').locator('input:focus').waitFor();
   await page.keyboard.type(DEMO.userNames[0]);
   await waitForCount(page.getByRole('dialog').getByRole('listitem'), 1);
   await page.keyboard.press('Tab');

@@ -1,5 +1,5 @@
 import { asDirectoryError, hasCode } from './errors.js';
-import { countAt, flagAt, valueAt, type JsonObject } from './json.js';
+import { countAt, flagAt, valueAt, withoutUndefined, type JsonObject } from './json.js';
 import type { Capabilities } from './profile.js';
 import type { ScimSession } from './session.js';
 
@@ -52,8 +52,4 @@ function readServiceProviderConfig(config: JsonObject): Partial<Capabilities> {
     bulkMaxBytes: countAt(bulk, 'maxPayloadSize') || undefined,
   };
   return withoutUndefined(stated);
-}
-
-export function withoutUndefined(capabilities: Partial<Capabilities>): Partial<Capabilities> {
-  return Object.fromEntries(Object.entries(capabilities).filter(([, value]) => value !== undefined));
 }

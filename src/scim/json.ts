@@ -59,6 +59,10 @@ export function isCleared(value: unknown): boolean {
   return value === null || (Array.isArray(value) && value.length === 0);
 }
 
+export function withoutUndefined<T extends object>(object: T): Partial<T> {
+  return Object.fromEntries(Object.entries(object).filter(([, value]) => value !== undefined)) as Partial<T>;
+}
+
 export function without(object: JsonObject, name: string): JsonObject {
   const omitted = keyOf(object, name);
   if (omitted === undefined) return object;

@@ -1,10 +1,10 @@
 // Carries out a change of members in chunks, and keeps exact account of how far it got.
 import { capabilitiesOf } from '../../scim/capabilities.js';
-import { asDirectoryError, DirectoryError, outcomeUnknown } from '../../scim/errors.js';
+import { asDirectoryError, DirectoryError } from '../../scim/errors.js';
 import type { GroupChange, Member, MemberReference } from '../../scim/model.js';
 import { chunked } from '../../scim/reads/batches.js';
 import type { ScimSession } from '../../scim/session.js';
-import { SAFE_TO_REPEAT } from '../../scim/writes/send.js';
+import { throwUnconfirmed } from '../../scim/writes/send.js';
 import { correctable, userError, type GroupOutcome, type Written } from '../outcome.js';
 import { takeSnapshot } from '../reads/member-lists.js';
 import { restoreBystanders } from './bystanders.js';
@@ -112,11 +112,7 @@ export async function carryOut(session: ScimSession, plan: MemberPlan): Promise<
 export async function membersNow(session: ScimSession, written: Written): Promise<Member[]> {
   if (written.current?.inline?.complete) return written.current.inline.members;
   session.allowReads(1);
-  try {
-    const { group, members } = await takeSnapshot(session, written.id);
-    written.current = group;
-    return members;
-  } catch (error) {
-    throw outcomeUnknown(asDirectoryError(error), SAFE_TO_REPEAT.howToCheck);
-  }
+  const { group, members } = await takeSnapshot(session, written.id).catch(throwUnconfirmed);
+  written.current = group;
+  return members;
 }

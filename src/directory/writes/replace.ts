@@ -1,4 +1,5 @@
 import { capabilitiesOf } from '../../scim/capabilities.js';
+import { withoutUndefined } from '../../scim/json.js';
 import type { GroupDraft, GroupFields } from '../../scim/model.js';
 import type { ScimSession } from '../../scim/session.js';
 import { putGroup } from '../../scim/writes/groups.js';
@@ -28,10 +29,7 @@ export function replaceGroup(
   return reportingErrors(['id'], async () => {
     const id = directory.id(args.id, ['id']);
     const { fields: given, members = [] } = await checkDraft(new InputCheck(directory), args.input);
-    const fields = {
-      ...CLEARED,
-      ...Object.fromEntries(Object.entries(given).filter(([, value]) => value !== undefined)),
-    };
+    const fields = { ...CLEARED, ...withoutUndefined(given) };
     const { patch, memberChunkSize } = await capabilitiesOf(session);
     const replace = members.length <= memberChunkSize || !patch ? replaceAtOnce : replaceInSteps;
     const outcome = await replace(session, id, { fields, members }, args.ifVersion);

@@ -1,9 +1,8 @@
 import { addressesMembers } from '../../scim/attributes.js';
-import { asDirectoryError, outcomeUnknown } from '../../scim/errors.js';
-import type { Group, GroupFields, PatchOperation } from '../../scim/model.js';
+import type { GroupFields, PatchOperation } from '../../scim/model.js';
 import type { ScimSession } from '../../scim/session.js';
 import { patchGroup as sendPatch } from '../../scim/writes/groups.js';
-import { SAFE_TO_REPEAT } from '../../scim/writes/send.js';
+import { throwUnconfirmed } from '../../scim/writes/send.js';
 import type { Directory } from '../directory.js';
 import { reportingErrors, succeeded, userError, type GroupOutcome, type Written } from '../outcome.js';
 import { requireGroup } from '../reads/member-lists.js';
@@ -73,12 +72,8 @@ export async function confirmFields(
   fields: GroupFields,
 ): Promise<GroupOutcome> {
   if (!session.profile.verifiesReplies) return outcome;
-  const group: Group = (written.current ??= await requireGroup(session, written.id, false).catch(
-    (error: unknown) => {
-      throw outcomeUnknown(asDirectoryError(error), SAFE_TO_REPEAT.howToCheck);
-    },
-  ));
-  const dropped = unappliedField(group, fields);
+  written.current ??= await requireGroup(session, written.id, false).catch(throwUnconfirmed);
+  const dropped = unappliedField(written.current, fields);
   return dropped
     ? { ...outcome, userErrors: [...outcome.userErrors, userError('UNSUPPORTED', dropped)] }
     : outcome;

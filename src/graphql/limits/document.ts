@@ -95,19 +95,20 @@ export function fragmentsOf(document: DocumentNode): Map<string, FragmentDefinit
 function excessOf(document: DocumentNode, limits: Limits): GraphQLError | undefined {
   const tooLong = queryTooLong(document.loc?.source.body ?? '', limits);
   if (tooLong) return tooLong;
-  const tooManyFields = limitExceeded(
-    `With its fragments written out, the query has more than ${limits.fields} fields`,
-    'MAX_FIELDS',
-  );
+  const tooManyFields = (): GraphQLError =>
+    limitExceeded(
+      `With its fragments written out, the query has more than ${limits.fields} fields`,
+      'MAX_FIELDS',
+    );
   // First what needs no recursion: it bounds the recursion of `sizeOf`.
   const written = surveyText(document);
   if (written.inputDepth > limits.inputDepth) return inputTooDeep(limits);
-  if (written.selections > limits.fields) return tooManyFields;
+  if (written.selections > limits.fields) return tooManyFields();
   const { fields, aliases, depth } = sizeOf(document);
   if (fields === Infinity) return new GraphQLError('Cannot spread a fragment within itself.');
   if (depth > limits.depth)
     return limitExceeded(`The query is ${depth} levels deep; the limit is ${limits.depth}`, 'MAX_DEPTH');
-  if (fields > limits.fields) return tooManyFields;
+  if (fields > limits.fields) return tooManyFields();
   if (aliases > limits.aliases)
     return limitExceeded(`The query has ${aliases} aliases; the limit is ${limits.aliases}`, 'MAX_ALIASES');
   if (written.comparisonWork > MAX_COMPARISON_WORK * Math.max(1, (limits.fields / 2000) ** 2)) {

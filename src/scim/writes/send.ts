@@ -14,6 +14,11 @@ import { CORE_GROUP } from '../urns.js';
 
 export const SAFE_TO_REPEAT = { repeatable: true, howToCheck: 'Repeating the call is safe.' };
 
+/** For when the read that should confirm a repeatable write fails. */
+export function throwUnconfirmed(error: unknown): never {
+  throw outcomeUnknown(asDirectoryError(error), SAFE_TO_REPEAT.howToCheck);
+}
+
 /** Writes to an existing group. Gives the group as the reply shows it, or undefined when it shows none. */
 export async function writeToGroup(
   session: ScimSession,

@@ -1,6 +1,6 @@
 import type { CodegenConfig } from '@graphql-codegen/cli';
 
-const model = '../../scim/model.js';
+const model = '../../model/resources.js';
 const outcome = '../../directory/outcome.js';
 const connection = '../connection.js';
 

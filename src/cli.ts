@@ -67,7 +67,7 @@ withDirectoryFlags(program.command('check'))
   .option('--write', 'also try each kind of write, on one temporary group')
   .option('--json', 'print the findings as JSON')
   .action(async (flags: Flags) => {
-    const { check } = await import('./commands/check.js');
+    const { check } = await import('./commands/check/command.js');
     await check(() => optionsFrom(flags), { write: flags.write === true, json: flags.json === true });
   });
 

@@ -1,5 +1,5 @@
 // Mistakes that lie in how settings go together.
-import { asDirectoryError } from '../scim/errors.js';
+import { asDirectoryError } from '../model/errors.js';
 import { normalizeId } from '../scim/ids.js';
 import { WEBEX } from '../scim/profile.js';
 import type { SettingName, Settings } from './settings.js';

@@ -1,6 +1,6 @@
-import { DirectoryError } from '../scim/errors.js';
+import { DirectoryError } from '../model/errors.js';
 import { normalizeId } from '../scim/ids.js';
-import type { Group, User } from '../scim/model.js';
+import type { Group, User } from '../model/resources.js';
 import { groupCollection } from '../scim/reads/groups.js';
 import { userCollection } from '../scim/reads/users.js';
 import type { ScimSession } from '../scim/session.js';

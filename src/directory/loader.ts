@@ -1,6 +1,6 @@
 import DataLoader from 'dataloader';
-import { asDirectoryError } from '../scim/errors.js';
-import type { Resource } from '../scim/model.js';
+import { asDirectoryError } from '../model/errors.js';
+import type { Resource } from '../model/resources.js';
 import { BATCH_SIZE, getMany } from '../scim/reads/batches.js';
 import type { Addressable } from '../scim/reads/collection.js';
 

@@ -1,6 +1,6 @@
 // What a write reports.
-import { asDirectoryError, hasCode, type DirectoryError, type ErrorCode } from '../scim/errors.js';
-import { bareGroup, type Group } from '../scim/model.js';
+import { asDirectoryError, hasCode, type DirectoryError, type ErrorCode } from '../model/errors.js';
+import { bareGroup, type Group } from '../model/resources.js';
 import type { Directory } from './directory.js';
 
 export interface UserError {

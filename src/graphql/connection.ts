@@ -4,10 +4,10 @@ import { z } from 'zod';
 import type { IdPosition } from '../directory/reads/by-id.js';
 import type { MemberPosition } from '../directory/reads/members.js';
 import type { DepthPosition } from '../directory/reads/nesting.js';
-import type { TrailPosition } from '../directory/reads/trail.js';
-import { DirectoryError } from '../scim/errors.js';
-import { parseObject } from '../scim/json.js';
-import type { Group, Member, User } from '../scim/model.js';
+import type { TrailPosition } from '../scim/reads/trail.js';
+import { DirectoryError } from '../model/errors.js';
+import { parseObject } from '../model/json.js';
+import type { Group, Member, User } from '../model/resources.js';
 import type { Page } from '../scim/reads/paging.js';
 import type { PageInfo } from './generated/types.js';
 

@@ -1,7 +1,7 @@
 // The one place that turns a failure into a GraphQL error.
 import { unwrapResolverError } from '@apollo/server/errors';
 import { GraphQLError, type GraphQLFormattedError } from 'graphql';
-import { DirectoryError, type ErrorCode } from '../scim/errors.js';
+import { DirectoryError, type ErrorCode } from '../model/errors.js';
 
 /** Writes report these as user errors. In a read, they mean that the data moved part-way through. */
 const CODE_IN_A_READ: Partial<Record<ErrorCode, ErrorCode>> = {

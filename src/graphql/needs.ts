@@ -1,8 +1,8 @@
 // Plans directory reads from the selection set.
 import { getArgumentValues, type FieldNode, type GraphQLObjectType, type GraphQLResolveInfo } from 'graphql';
 import { isPagedWalk, type MembersRequest } from '../directory/reads/members.js';
-import { DirectoryError } from '../scim/errors.js';
-import type { MemberType } from '../scim/model.js';
+import { DirectoryError } from '../model/errors.js';
+import type { MemberType } from '../model/resources.js';
 import { decodeCursor, memberPosition, peekCursor, type ListIdentity } from './connection.js';
 import type { GroupMembersArgs } from './generated/types.js';
 import { selectionBelow, selectionOfItems, type Selection } from './selection.js';

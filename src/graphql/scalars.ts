@@ -1,6 +1,6 @@
 import { GraphQLScalarType } from 'graphql';
 import { z } from 'zod';
-import { invalidResponse } from '../scim/errors.js';
+import { invalidResponse } from '../model/errors.js';
 
 const rfc3339 = z.iso.datetime({ offset: true });
 

@@ -1,5 +1,5 @@
-import { asDirectoryError, hasCode } from './errors.js';
-import { countAt, flagAt, valueAt, withoutUndefined, type JsonObject } from './json.js';
+import { asDirectoryError, hasCode } from '../model/errors.js';
+import { countAt, flagAt, valueAt, withoutUndefined, type JsonObject } from '../model/json.js';
 import type { Capabilities } from './profile.js';
 import type { ScimSession } from './session.js';
 

@@ -1,11 +1,11 @@
 // What all requests to one directory have in common.
 import { LRUCache } from 'lru-cache';
-import type { Group, ResourceKind } from './model.js';
-import type { Observer } from './observer.js';
+import type { Group, ResourceKind } from '../model/resources.js';
+import type { Observer } from '../transport/observer.js';
 import type { Capabilities, Profile } from './profile.js';
-import type { ReadCache } from './state/read-cache.js';
-import type { CallRunner } from './transport/calls.js';
-import { SharedReads } from './transport/shared-reads.js';
+import type { ReadCache } from '../transport/read-cache.js';
+import type { CallRunner } from '../transport/calls.js';
+import { SharedReads } from '../transport/shared-reads.js';
 
 export interface ScimClientOptions {
   profile: Profile;

@@ -1,4 +1,4 @@
-import { DirectoryError } from './errors.js';
+import { DirectoryError } from '../model/errors.js';
 import type { Profile } from './profile.js';
 
 const MAX_ID_LENGTH = 512;

@@ -1,4 +1,4 @@
-import type { ResourceKind } from './model.js';
+import type { ResourceKind } from '../model/resources.js';
 
 export type Query = Record<string, string | number | undefined>;
 

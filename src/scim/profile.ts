@@ -1,6 +1,6 @@
 // Everything that differs between providers, as data.
-import type { MemberType, ResourceKind } from './model.js';
-import { WEBEX_GROUP } from './urns.js';
+import type { MemberType, ResourceKind } from '../model/resources.js';
+import { WEBEX_GROUP } from '../model/urns.js';
 
 /** What a directory can do. Settings override it. */
 export interface Capabilities {

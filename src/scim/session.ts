@@ -1,15 +1,15 @@
 // One request's access to the directory: its credential, organization, deadline and budget of reads.
 import type { Lessons, ScimClient } from './client.js';
-import { asDirectoryError, DirectoryError, hasCode, invalidResponse } from './errors.js';
+import { asDirectoryError, DirectoryError, hasCode, invalidResponse } from '../model/errors.js';
 import { normalizeId, orgIdInToken } from './ids.js';
-import { textAt, valueAt, type JsonObject } from './json.js';
-import type { Usage } from './observer.js';
+import { textAt, valueAt, type JsonObject } from '../model/json.js';
+import type { Usage } from '../transport/observer.js';
 import type { Capabilities, Profile } from './profile.js';
-import { deadlinePassed, type Call, type WritePolicy } from './transport/calls.js';
-import { fingerprint, tokenOf, type Credential } from './transport/credentials.js';
-import { readReply } from './transport/failures.js';
-import type { HttpReply, HttpRequest } from './transport/http.js';
-import { WEBEX_USER } from './urns.js';
+import { deadlinePassed, type Call, type WritePolicy } from '../transport/calls.js';
+import { fingerprint, tokenOf, type Credential } from '../transport/credentials.js';
+import { readReply } from '../transport/failures.js';
+import type { HttpReply, HttpRequest } from '../transport/http.js';
+import { WEBEX_USER } from '../model/urns.js';
 
 export interface SessionOptions {
   credential: Credential;

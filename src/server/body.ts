@@ -3,7 +3,7 @@ import { GraphQLError } from 'graphql';
 import { limitExceeded } from '../graphql/errors.js';
 import { inputTooDeep, queryTooLong } from '../graphql/limits/document.js';
 import type { Limits } from '../graphql/limits/limits.js';
-import { isObject } from '../scim/json.js';
+import { isObject } from '../model/json.js';
 
 /** The body's own object, and `variables` inside it. */
 const ENVELOPE_DEPTH = 2;

@@ -3,8 +3,8 @@ import { hash, timingSafeEqual } from 'node:crypto';
 import type { IncomingHttpHeaders } from 'node:http';
 import { createRemoteJWKSet, customFetch, errors, jwtVerify, type JWTPayload } from 'jose';
 import type { Settings } from '../config/settings.js';
-import { DirectoryError } from '../scim/errors.js';
-import type { HttpClient } from '../scim/transport/http.js';
+import { DirectoryError } from '../model/errors.js';
+import type { HttpClient } from '../transport/http.js';
 
 export type Right = 'read' | 'write';
 

@@ -1,6 +1,6 @@
 // Every label's values come from a fixed set, never from a request.
 import { Counter, Histogram, Registry } from 'prom-client';
-import type { Observer } from '../scim/observer.js';
+import type { Observer } from '../transport/observer.js';
 
 export interface Metrics extends Observer {
   registry: Registry;

@@ -4,13 +4,13 @@ import type { IncomingHttpHeaders, IncomingMessage, ServerResponse } from 'node:
 import type { Settings } from '../config/settings.js';
 import { Directory } from '../directory/directory.js';
 import type { GatewayContext } from '../graphql/context.js';
-import { asDirectoryError, DirectoryError } from '../scim/errors.js';
+import { asDirectoryError, DirectoryError } from '../model/errors.js';
 import { normalizeId } from '../scim/ids.js';
-import { Usage } from '../scim/observer.js';
+import { Usage } from '../transport/observer.js';
 import { ScimSession } from '../scim/session.js';
-import { fixedCredential, type Credential } from '../scim/transport/credentials.js';
+import { fixedCredential, type Credential } from '../transport/credentials.js';
 import type { CallerCheck, Right } from './callers.js';
-import type { DirectoryConnection } from './connection.js';
+import type { DirectoryConnection } from '../sources.js';
 
 export type ContextFactory = (exchange: {
   req: IncomingMessage;

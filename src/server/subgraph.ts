@@ -9,9 +9,9 @@ import { documentLimitsRule } from '../graphql/limits/document.js';
 import type { Limits } from '../graphql/limits/limits.js';
 import { assertWithinLimits } from '../graphql/limits/operation.js';
 import { buildGatewaySchema } from '../graphql/schema.js';
-import type { Observer } from '../scim/observer.js';
+import type { Observer } from '../transport/observer.js';
 import { createCallerCheck } from './callers.js';
-import { connectToDirectory } from './connection.js';
+import { connectToDirectory } from '../sources.js';
 import { createContextFactory, type ContextFactory } from './request-scope.js';
 
 type Guards =

@@ -2,7 +2,7 @@
 import http from 'node:http';
 import { expect, test } from '@jest/globals';
 import { Redis } from 'ioredis';
-import { windowFor } from '../../src/scim/state/throttle.js';
+import { windowFor } from '../../src/transport/throttle.js';
 import { launch, serve, temporaryFolder } from '../support/cli.js';
 import * as op from '../support/operations.js';
 import { listen, tooManyRequests } from '../support/proxy.js';

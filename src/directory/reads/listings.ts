@@ -1,12 +1,12 @@
-import { invalidResponse } from '../../scim/errors.js';
-import type { Group, Resource, User } from '../../scim/model.js';
+import { invalidResponse } from '../../model/errors.js';
+import type { Group, Resource, User } from '../../model/resources.js';
 import type { ListPosition, Page } from '../../scim/reads/paging.js';
 import { search, type Search } from '../../scim/reads/search.js';
 import { userCollection } from '../../scim/reads/users.js';
 import type { Directory } from '../directory.js';
 import type { Loader } from '../loader.js';
 import { pageById, sortedById, type IdPosition } from './by-id.js';
-import { pageByTrail, type TrailPosition } from './trail.js';
+import { pageByTrail, type TrailPosition } from '../../scim/reads/trail.js';
 
 export interface Listing extends Search {
   from: ListPosition | TrailPosition;

@@ -1,7 +1,7 @@
 // A group's whole member list, or an error: never part of it.
 import { capabilitiesOf } from '../../scim/capabilities.js';
-import { DirectoryError, invalidResponse, keptChanging } from '../../scim/errors.js';
-import type { Group, Member } from '../../scim/model.js';
+import { DirectoryError, invalidResponse, keptChanging } from '../../model/errors.js';
+import type { Group, Member } from '../../model/resources.js';
 import {
   MAX_MEMBER_PAGE,
   membersAmongUsers,

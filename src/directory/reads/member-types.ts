@@ -1,5 +1,5 @@
-import { asDirectoryError, hasCode, type DirectoryError } from '../../scim/errors.js';
-import type { Member, MemberType } from '../../scim/model.js';
+import { asDirectoryError, hasCode, type DirectoryError } from '../../model/errors.js';
+import type { Member, MemberType } from '../../model/resources.js';
 import type { Directory } from '../directory.js';
 
 /**

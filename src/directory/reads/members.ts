@@ -1,14 +1,14 @@
 // One page of a group's direct members. A walk keeps to the source that it began with,
 // because the members inside a group and those of /Members may come in different orders.
-import { nullIfNotFound } from '../../scim/errors.js';
-import { bareGroup, memberKey, type Group, type Member, type MemberType } from '../../scim/model.js';
+import { nullIfNotFound } from '../../model/errors.js';
+import { bareGroup, memberKey, type Group, type Member, type MemberType } from '../../model/resources.js';
 import { MAX_MEMBER_PAGE } from '../../scim/reads/groups.js';
 import { emptyPage, START, type ListPosition, type Page } from '../../scim/reads/paging.js';
 import type { Directory } from '../directory.js';
 import { pageById, type IdPosition } from './by-id.js';
 import { allMembers, memberPage, noSuchGroup, unlessBelied } from './member-lists.js';
 import { withTypes } from './member-types.js';
-import { lostPlace, pageByTrail, sliceByTrail, type TrailPosition } from './trail.js';
+import { lostPlace, pageByTrail, sliceByTrail, type TrailPosition } from '../../scim/reads/trail.js';
 
 type Source = 'inline' | 'paged';
 

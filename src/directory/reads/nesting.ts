@@ -1,6 +1,6 @@
 // Breadth-first walks through nested groups. Each level is one batch, and each group is read once.
-import { nullIfNotFound } from '../../scim/errors.js';
-import { memberKey, type Group, type Member, type MemberType } from '../../scim/model.js';
+import { nullIfNotFound } from '../../model/errors.js';
+import { memberKey, type Group, type Member, type MemberType } from '../../model/resources.js';
 import type { Page } from '../../scim/reads/paging.js';
 import type { Directory } from '../directory.js';
 import { sortedById } from './by-id.js';

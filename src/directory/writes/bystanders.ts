@@ -1,6 +1,6 @@
 // A removal by value list removes everyone on a conforming directory. If the setting was a mistake, this undoes it.
-import { asDirectoryError, DirectoryError } from '../../scim/errors.js';
-import type { Member } from '../../scim/model.js';
+import { asDirectoryError, DirectoryError } from '../../model/errors.js';
+import type { Member } from '../../model/resources.js';
 import { chunked } from '../../scim/reads/batches.js';
 import type { ScimSession } from '../../scim/session.js';
 import { changeGroup } from '../../scim/writes/groups.js';

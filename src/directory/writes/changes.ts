@@ -1,7 +1,7 @@
 // Sends one change. "Already so" counts as success, though some directories answer it with an error.
-import { asDirectoryError, DirectoryError } from '../../scim/errors.js';
-import { isCleared } from '../../scim/json.js';
-import type { Group, GroupChange, GroupFields } from '../../scim/model.js';
+import { asDirectoryError, DirectoryError } from '../../model/errors.js';
+import { isCleared } from '../../model/json.js';
+import type { Group, GroupChange, GroupFields } from '../../model/resources.js';
 import type { ScimSession } from '../../scim/session.js';
 import { changeGroup, mayAlreadyHold } from '../../scim/writes/groups.js';
 import { requireGroup, takeSnapshot, type Snapshot } from '../reads/member-lists.js';

@@ -1,8 +1,8 @@
 import { capabilitiesOf } from '../../scim/capabilities.js';
-import { asDirectoryError, DirectoryError } from '../../scim/errors.js';
-import type { GroupDraft } from '../../scim/model.js';
+import { asDirectoryError, DirectoryError } from '../../model/errors.js';
+import type { GroupDraft } from '../../model/resources.js';
 import { findUserIds } from '../../scim/reads/users.js';
-import { readGroup } from '../../scim/resources.js';
+import { readGroup } from '../../scim/parse.js';
 import type { ScimSession } from '../../scim/session.js';
 import { groupBody } from '../../scim/writes/bodies.js';
 import { postGroups } from '../../scim/writes/bulk.js';

@@ -1,4 +1,4 @@
-import { DirectoryError } from '../../scim/errors.js';
+import { DirectoryError } from '../../model/errors.js';
 import { deleteGroups as deleteInBulk } from '../../scim/writes/bulk.js';
 import { deleteGroup as deleteOne } from '../../scim/writes/groups.js';
 import type { Directory } from '../directory.js';

@@ -1,5 +1,5 @@
-import { isCleared } from '../../scim/json.js';
-import type { GroupFields, MemberType } from '../../scim/model.js';
+import { isCleared } from '../../model/json.js';
+import type { GroupFields, MemberType } from '../../model/resources.js';
 import type { InputCheck, Maybe } from './input-check.js';
 
 export interface FieldInput {

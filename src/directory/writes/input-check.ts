@@ -1,5 +1,5 @@
-import { asDirectoryError, DirectoryError, type ErrorCode } from '../../scim/errors.js';
-import type { MemberType } from '../../scim/model.js';
+import { asDirectoryError, DirectoryError, type ErrorCode } from '../../model/errors.js';
+import type { MemberType } from '../../model/resources.js';
 import type { Directory } from '../directory.js';
 import { InputRefused } from '../outcome.js';
 

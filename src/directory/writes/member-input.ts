@@ -1,4 +1,4 @@
-import type { MemberReference, MemberType } from '../../scim/model.js';
+import type { MemberReference, MemberType } from '../../model/resources.js';
 import { findUserIds } from '../../scim/reads/users.js';
 import type { InputCheck, Maybe } from './input-check.js';
 

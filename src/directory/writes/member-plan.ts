@@ -1,7 +1,7 @@
 // Carries out a change of members in chunks, and keeps exact account of how far it got.
 import { capabilitiesOf } from '../../scim/capabilities.js';
-import { asDirectoryError, DirectoryError } from '../../scim/errors.js';
-import type { GroupChange, Member, MemberReference } from '../../scim/model.js';
+import { asDirectoryError, DirectoryError } from '../../model/errors.js';
+import type { GroupChange, Member, MemberReference } from '../../model/resources.js';
 import { chunked } from '../../scim/reads/batches.js';
 import type { ScimSession } from '../../scim/session.js';
 import { throwUnconfirmed } from '../../scim/writes/send.js';

@@ -1,5 +1,5 @@
-import { DirectoryError } from '../../scim/errors.js';
-import type { MemberReference } from '../../scim/model.js';
+import { DirectoryError } from '../../model/errors.js';
+import type { MemberReference } from '../../model/resources.js';
 import type { Directory } from '../directory.js';
 import { correctable, reportingErrors, succeeded, type GroupOutcome } from '../outcome.js';
 import { requireGroup, takeSnapshot } from '../reads/member-lists.js';

@@ -1,6 +1,6 @@
 import { capabilitiesOf } from '../../scim/capabilities.js';
-import { withoutUndefined } from '../../scim/json.js';
-import type { GroupDraft, GroupFields } from '../../scim/model.js';
+import { withoutUndefined } from '../../model/json.js';
+import type { GroupDraft, GroupFields } from '../../model/resources.js';
 import type { ScimSession } from '../../scim/session.js';
 import { putGroup } from '../../scim/writes/groups.js';
 import type { Directory } from '../directory.js';

@@ -1,5 +1,5 @@
-import { addressesMembers } from '../../scim/attributes.js';
-import type { GroupFields, PatchOperation } from '../../scim/model.js';
+import { addressesMembers } from '../../model/attributes.js';
+import type { GroupFields, PatchOperation } from '../../model/resources.js';
 import type { ScimSession } from '../../scim/session.js';
 import { patchGroup as sendPatch } from '../../scim/writes/groups.js';
 import { throwUnconfirmed } from '../../scim/writes/send.js';

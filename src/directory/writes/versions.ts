@@ -1,5 +1,5 @@
-import { DirectoryError } from '../../scim/errors.js';
-import type { Group } from '../../scim/model.js';
+import { DirectoryError } from '../../model/errors.js';
+import type { Group } from '../../model/resources.js';
 import type { ScimSession } from '../../scim/session.js';
 import { requireGroup } from '../reads/member-lists.js';
 import type { Maybe } from './input-check.js';

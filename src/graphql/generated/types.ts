@@ -1,5 +1,5 @@
 import type { GraphQLResolveInfo, GraphQLScalarType, GraphQLScalarTypeConfig } from 'graphql';
-import type { Group as GroupModel, Member as MemberModel, Owner as OwnerModel, Delegate as DelegateModel, User as UserModel } from '../../scim/model.js';
+import type { Group as GroupModel, Member as MemberModel, Owner as OwnerModel, Delegate as DelegateModel, User as UserModel } from '../../model/resources.js';
 import type { GroupOutcome as GroupOutcomeModel } from '../../directory/outcome.js';
 import type { GroupConnection as GroupConnectionModel, MemberConnection as MemberConnectionModel, UserConnection as UserConnectionModel } from '../connection.js';
 import type { GatewayContext } from '../context.js';

@@ -14,8 +14,8 @@ import {
   type OperationDefinitionNode,
   type SelectionSetNode,
 } from 'graphql';
-import { MAX_FILTER_LENGTH } from '../../scim/filter/build.js';
-import { isObject } from '../../scim/json.js';
+import { MAX_FILTER_LENGTH } from '../../model/filter.js';
+import { isObject } from '../../model/json.js';
 import { BATCH_SIZE } from '../../scim/reads/batches.js';
 import { limitExceeded } from '../errors.js';
 import { isIncluded, type Variables } from '../selection.js';

@@ -1,10 +1,10 @@
 import type { GraphQLResolveInfo } from 'graphql';
 import { listPage } from '../../directory/reads/listings.js';
 import { groupByItsMembers } from '../../directory/reads/members.js';
-import { groupAttribute } from '../../scim/attributes.js';
-import { DirectoryError } from '../../scim/errors.js';
-import { groupFilter } from '../../scim/filter/criteria.js';
-import type { Group } from '../../scim/model.js';
+import { groupAttribute } from '../../model/attributes.js';
+import { DirectoryError } from '../../model/errors.js';
+import { groupFilter } from '../../directory/reads/criteria.js';
+import type { Group } from '../../model/resources.js';
 import type { Order } from '../../scim/reads/search.js';
 import { connectionResolvers, decodeCursor, listPosition } from '../connection.js';
 import type { GatewayContext } from '../context.js';

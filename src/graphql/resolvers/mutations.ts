@@ -4,7 +4,7 @@ import { deleteGroup, deleteGroups } from '../../directory/writes/delete.js';
 import { addMembers, removeMembers, syncMembers } from '../../directory/writes/membership.js';
 import { replaceGroup } from '../../directory/writes/replace.js';
 import { changeOwners, patchGroup, updateGroup } from '../../directory/writes/update.js';
-import type { PatchOperation } from '../../scim/model.js';
+import type { PatchOperation } from '../../model/resources.js';
 import type {
   GroupPatchOp,
   GroupPatchOperationInput,

@@ -1,6 +1,6 @@
 import type { GraphQLResolveInfo } from 'graphql';
-import { DirectoryError } from '../../scim/errors.js';
-import type { Group, Member, User } from '../../scim/model.js';
+import { DirectoryError } from '../../model/errors.js';
+import type { Group, Member, User } from '../../model/resources.js';
 import type { GatewayContext } from '../context.js';
 import { groupNeeds, userNeedsGroups } from '../needs.js';
 

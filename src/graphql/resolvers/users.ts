@@ -1,7 +1,7 @@
 import type { GraphQLResolveInfo } from 'graphql';
 import { groupsOfUser, listPage } from '../../directory/reads/listings.js';
-import { userFilter } from '../../scim/filter/criteria.js';
-import type { User } from '../../scim/model.js';
+import { userFilter } from '../../directory/reads/criteria.js';
+import type { User } from '../../model/resources.js';
 import { START } from '../../scim/reads/paging.js';
 import { connectionResolvers, decodeCursor, idPosition, listPosition } from '../connection.js';
 import type { GatewayContext } from '../context.js';

@@ -1,8 +1,8 @@
 // Many ids in one call (`id eq … or …`), with single reads wherever that cannot be relied on.
 import { capabilitiesOf } from '../capabilities.js';
-import { asDirectoryError, DirectoryError, hasCode } from '../errors.js';
-import { oneOf, type FilterNode } from '../filter/build.js';
-import type { Resource } from '../model.js';
+import { asDirectoryError, DirectoryError, hasCode } from '../../model/errors.js';
+import { oneOf, type FilterNode } from '../../model/filter.js';
+import type { Resource } from '../../model/resources.js';
 import { listSource, type Addressable } from './collection.js';
 import { changedLately } from './search.js';
 

@@ -1,7 +1,7 @@
 import { capabilitiesOf } from '../capabilities.js';
-import { asDirectoryError, hasCode, invalidResponse } from '../errors.js';
-import { printFilter, type FilterNode } from '../filter/build.js';
-import type { Resource, ResourceKind } from '../model.js';
+import { asDirectoryError, hasCode, invalidResponse } from '../../model/errors.js';
+import { printFilter, type FilterNode } from '../../model/filter.js';
+import type { Resource, ResourceKind } from '../../model/resources.js';
 import { withQuery, type Query } from '../paths.js';
 import type { ScimSession } from '../session.js';
 import { readWirePage, type ListSource } from './paging.js';

@@ -1,11 +1,11 @@
 import { capabilitiesOf } from '../capabilities.js';
-import { DirectoryError, invalidResponse, nullIfNotFound } from '../errors.js';
-import { compare } from '../filter/build.js';
-import { isObject, listAt, textAt, valueAt } from '../json.js';
-import type { Group, Member, MemberType, Resource } from '../model.js';
+import { DirectoryError, invalidResponse, nullIfNotFound } from '../../model/errors.js';
+import { compare } from '../../model/filter.js';
+import { isObject, listAt, textAt, valueAt } from '../../model/json.js';
+import type { Group, Member, MemberType, Resource } from '../../model/resources.js';
 import { resourcePath, withQuery } from '../paths.js';
 import type { Capabilities } from '../profile.js';
-import { readGroup, readMember, required, type MemberReading } from '../resources.js';
+import { readGroup, readMember, required, type MemberReading } from '../parse.js';
 import type { ScimSession } from '../session.js';
 import { assertIsResource, type Addressable, type Collection } from './collection.js';
 import { collect, readWirePage, START, type ListPosition, type ListSource, type Page } from './paging.js';

@@ -1,7 +1,7 @@
 // Where reads lag writes, a plan made from a read could undo or skip what this process has just written.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { DirectoryError } from '../errors.js';
-import type { Group } from '../model.js';
+import { DirectoryError } from '../../model/errors.js';
+import type { Group } from '../../model/resources.js';
 import type { ScimSession } from '../session.js';
 import { getGroup } from './groups.js';
 

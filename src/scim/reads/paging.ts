@@ -1,7 +1,7 @@
 // Fills one page for the caller from as many of the directory's pages as that takes.
-import { invalidResponse, keptChanging } from '../errors.js';
-import { countAt, listAt, textAt, valueAt, type JsonObject } from '../json.js';
-import { LIST_RESPONSE } from '../urns.js';
+import { invalidResponse, keptChanging } from '../../model/errors.js';
+import { countAt, listAt, textAt, valueAt, type JsonObject } from '../../model/json.js';
+import { LIST_RESPONSE } from '../../model/urns.js';
 
 /** A place in a list, with what it takes to get back there. */
 export interface ListPosition {

@@ -1,7 +1,7 @@
 // A search gives the list that was asked for, or an error.
-import { lookUp } from '../attributes.js';
+import { lookUp } from '../../model/attributes.js';
 import { capabilitiesOf } from '../capabilities.js';
-import { asDirectoryError, DirectoryError, hasCode } from '../errors.js';
+import { asDirectoryError, DirectoryError, hasCode } from '../../model/errors.js';
 import {
   assertFilterFits,
   oneOf,
@@ -9,9 +9,9 @@ import {
   usesOr,
   type Filter,
   type FilterNode,
-} from '../filter/build.js';
-import { matches } from '../filter/match.js';
-import type { Resource } from '../model.js';
+} from '../../model/filter.js';
+import { matches } from '../../model/filter-match.js';
+import type { Resource } from '../../model/resources.js';
 import type { Profile } from '../profile.js';
 import { listSource, type Collection } from './collection.js';
 import { collect, emptyPage, START, type ListPosition, type Page } from './paging.js';

@@ -1,8 +1,8 @@
-import { hasCode, nullIfNotFound } from '../errors.js';
-import { oneOf } from '../filter/build.js';
-import type { User } from '../model.js';
+import { hasCode, nullIfNotFound } from '../../model/errors.js';
+import { oneOf } from '../../model/filter.js';
+import type { User } from '../../model/resources.js';
 import { resourcePath, withQuery } from '../paths.js';
-import { readUser, USER_ATTRIBUTES } from '../resources.js';
+import { readUser, USER_ATTRIBUTES } from '../parse.js';
 import { tooManyReads, type ScimSession } from '../session.js';
 import { BATCH_SIZE, chunked } from './batches.js';
 import { assertIsResource, type Addressable } from './collection.js';

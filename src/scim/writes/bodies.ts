@@ -1,9 +1,9 @@
 // What goes on the wire. JSON leaves out whatever is undefined here.
-import { compare, printFilter } from '../filter/build.js';
-import { isCleared, type JsonObject } from '../json.js';
-import type { GroupChange, GroupDraft, GroupFields, MemberReference, PatchOperation } from '../model.js';
+import { compare, printFilter } from '../../model/filter.js';
+import { isCleared, type JsonObject } from '../../model/json.js';
+import type { GroupChange, GroupDraft, GroupFields, MemberReference, PatchOperation } from '../../model/resources.js';
 import type { Capabilities, Profile } from '../profile.js';
-import { CORE_GROUP, PATCH_OP } from '../urns.js';
+import { CORE_GROUP, PATCH_OP } from '../../model/urns.js';
 
 export function groupBody({ fields, members }: GroupDraft, profile: Profile): JsonObject {
   const { groupExtension } = profile;

@@ -6,15 +6,15 @@ import {
   invalidResponse,
   outcomeUnknown,
   type DirectoryError,
-} from '../errors.js';
-import { countAt, listAt, parseObject, textAt, valueAt } from '../json.js';
-import type { GroupDraft } from '../model.js';
+} from '../../model/errors.js';
+import { countAt, listAt, parseObject, textAt, valueAt } from '../../model/json.js';
+import type { GroupDraft } from '../../model/resources.js';
 import { groupIdInLocation, resourcePath } from '../paths.js';
 import type { Capabilities } from '../profile.js';
 import type { ScimSession } from '../session.js';
-import { errorOfStatus, isServerFault, trackingIdOf } from '../transport/failures.js';
-import type { HttpReply } from '../transport/http.js';
-import { BULK_REQUEST } from '../urns.js';
+import { errorOfStatus, isServerFault, trackingIdOf } from '../../transport/failures.js';
+import type { HttpReply } from '../../transport/http.js';
+import { BULK_REQUEST } from '../../model/urns.js';
 import { groupBody } from './bodies.js';
 import { deleteGroup, HOW_TO_CHECK_CREATE, postGroup, type Created } from './groups.js';
 import { readAcknowledgement, SAFE_TO_REPEAT } from './send.js';

@@ -1,10 +1,10 @@
 import { capabilitiesOf } from '../capabilities.js';
-import { asDirectoryError, DirectoryError, hasCode } from '../errors.js';
-import { textAt } from '../json.js';
-import type { Group, GroupChange, GroupDraft, PatchOperation } from '../model.js';
+import { asDirectoryError, DirectoryError, hasCode } from '../../model/errors.js';
+import { textAt } from '../../model/json.js';
+import type { Group, GroupChange, GroupDraft, PatchOperation } from '../../model/resources.js';
 import { groupIdInLocation } from '../paths.js';
 import { memberReading } from '../reads/groups.js';
-import { readGroup } from '../resources.js';
+import { readGroup } from '../parse.js';
 import type { ScimSession } from '../session.js';
 import { groupBody, patchBody, patchOperations, type PatchStyle } from './bodies.js';
 import { exclusively, rewriteGroup } from './rewrite.js';

@@ -1,14 +1,14 @@
 // Read, change, PUT: only for a directory with no PATCH, because a PUT drops whatever the read left out.
 import { capabilitiesOf } from '../capabilities.js';
-import { DirectoryError, hasCode } from '../errors.js';
-import { listAt, textAt, without, type JsonObject } from '../json.js';
-import { keyedLimit } from '../keyed-limit.js';
-import type { Group, GroupChange } from '../model.js';
+import { DirectoryError, hasCode } from '../../model/errors.js';
+import { listAt, textAt, without, type JsonObject } from '../../model/json.js';
+import { keyedLimit } from '../../transport/keyed-limit.js';
+import type { Group, GroupChange } from '../../model/resources.js';
 import { resourcePath } from '../paths.js';
 import type { Profile } from '../profile.js';
 import { assertIsResource } from '../reads/collection.js';
 import { membersAmongUsers } from '../reads/groups.js';
-import { readGroup } from '../resources.js';
+import { readGroup } from '../parse.js';
 import type { ScimSession } from '../session.js';
 import { memberValues } from './bodies.js';
 import { SAFE_TO_REPEAT, writeToGroup } from './send.js';

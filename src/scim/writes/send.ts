@@ -1,16 +1,16 @@
 import { capabilitiesOf } from '../capabilities.js';
-import { asDirectoryError, invalidResponse, outcomeUnknown } from '../errors.js';
-import { listAt, valueAt, type JsonObject } from '../json.js';
-import type { Group } from '../model.js';
+import { asDirectoryError, invalidResponse, outcomeUnknown } from '../../model/errors.js';
+import { listAt, valueAt, type JsonObject } from '../../model/json.js';
+import type { Group } from '../../model/resources.js';
 import { resourcePath } from '../paths.js';
 import { assertIsResource } from '../reads/collection.js';
 import { memberReading } from '../reads/groups.js';
 import { noteWritten } from '../reads/lag.js';
-import { readGroup } from '../resources.js';
+import { readGroup } from '../parse.js';
 import type { ScimSession, Write } from '../session.js';
-import { readReply } from '../transport/failures.js';
-import type { HttpReply } from '../transport/http.js';
-import { CORE_GROUP } from '../urns.js';
+import { readReply } from '../../transport/failures.js';
+import type { HttpReply } from '../../transport/http.js';
+import { CORE_GROUP } from '../../model/urns.js';
 
 export const SAFE_TO_REPEAT = { repeatable: true, howToCheck: 'Repeating the call is safe.' };
 

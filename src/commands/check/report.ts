@@ -1,0 +1,30 @@
+import type { DirectoryError } from '../../model/errors.js';
+
+export interface Finding {
+  name: string;
+  /** A `note` is something that the gateway works around, or that is only worth knowing. */
+  status: 'ok' | 'note' | 'failed' | 'skipped';
+  detail: string;
+  /** What to change. */
+  advice?: string;
+}
+
+export class Report {
+  readonly findings: Finding[] = [];
+
+  constructor(private readonly onFinding?: (finding: Finding) => void) {}
+
+  get ok(): boolean {
+    return this.findings.every(({ status }) => status !== 'failed');
+  }
+
+  add(name: string, status: Finding['status'], detail: string, advice?: string): void {
+    const finding = { name, status, detail, advice };
+    this.findings.push(finding);
+    this.onFinding?.(finding);
+  }
+}
+
+export function describe({ message, details: { trackingId } }: DirectoryError): string {
+  return trackingId ? `${message} (tracking id ${trackingId})` : message;
+}

@@ -1,0 +1,78 @@
+// Compiles what callers can ask for into filters.
+import { DirectoryError } from '../../model/errors.js';
+import type { Profile } from '../../scim/profile.js';
+import { allOf, anyOf, compare, negate, oneOf, type Filter, type Operator } from '../../model/filter.js';
+import { parseFilter } from './filter-parser.js';
+
+type Maybe<T> = T | null | undefined;
+
+export interface TextMatch {
+  eq?: Maybe<string>;
+  in?: Maybe<string[]>;
+  startsWith?: Maybe<string>;
+  endsWith?: Maybe<string>;
+  contains?: Maybe<string>;
+}
+
+export interface GroupConditions {
+  displayName?: Maybe<TextMatch>;
+  externalId?: Maybe<TextMatch>;
+  usage?: Maybe<TextMatch>;
+  modifiedAfter?: Maybe<string>;
+  and?: Maybe<GroupConditions[]>;
+  or?: Maybe<GroupConditions[]>;
+  not?: Maybe<GroupConditions>;
+}
+
+export interface Criteria {
+  search?: Maybe<string>;
+  filter?: Maybe<string>;
+  where?: Maybe<GroupConditions>;
+}
+
+export function groupFilter({ search, where, filter }: Criteria, profile: Profile): Filter {
+  return allOf([prefix(search, ['displayName']), where ? conditions(where, profile) : true, raw(filter)]);
+}
+
+export function userFilter({ search, filter }: Criteria): Filter {
+  return allOf([prefix(search, ['userName', 'displayName']), raw(filter)]);
+}
+
+function prefix(text: Maybe<string>, paths: string[]): Filter {
+  return text ? anyOf(paths.map((path) => compare(path, 'sw', text))) : true;
+}
+
+function raw(text: Maybe<string>): Filter {
+  return text?.trim() ? parseFilter(text) : true;
+}
+
+function conditions(where: GroupConditions, profile: Profile): Filter {
+  const nested = (inner: GroupConditions): Filter => conditions(inner, profile);
+  if (where.usage && !profile.groupExtension) {
+    throw new DirectoryError('UNSUPPORTED', 'This directory has no `usage` to search by.');
+  }
+  return allOf([
+    textMatch('displayName', where.displayName),
+    textMatch('externalId', where.externalId),
+    textMatch(`${profile.groupExtension}:usage`, where.usage),
+    optional('meta.lastModified', 'gt', where.modifiedAfter),
+    allOf((where.and ?? []).map(nested)),
+    where.or ? anyOf(where.or.map(nested)) : true,
+    where.not ? negate(nested(where.not)) : true,
+  ]);
+}
+
+function textMatch(path: string, match: Maybe<TextMatch>): Filter {
+  if (!match) return true;
+  return allOf([
+    optional(path, 'eq', match.eq),
+    match.in ? oneOf(path, match.in) : true,
+    optional(path, 'sw', match.startsWith),
+    optional(path, 'ew', match.endsWith),
+    optional(path, 'co', match.contains),
+  ]);
+}
+
+function optional(path: string, op: Operator, value: Maybe<string>): Filter {
+  return typeof value === 'string' ? compare(path, op, value) : true;
+}

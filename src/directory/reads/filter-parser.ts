@@ -1,0 +1,86 @@
+// RFC 7644, section 3.4.2.2. The published parsers neither say where a filter is wrong nor keep escapes intact.
+import { DirectoryError } from '../../model/errors.js';
+import { assertFilterFits, OPERATORS, type FilterNode, type Literal } from '../../model/filter.js';
+
+const MAX_NESTING = 20;
+const ATTRIBUTE_PATH = /(?:urn:[\w:.-]+:)?[a-z$][\w$-]*(?:\.[a-z$][\w$-]*)*/iy;
+const WORD = /[a-z]+\b/iy;
+const LITERAL = /"(?:[^"\\]|\\.)*"|(?:true|false|null)\b|-?\d+(?:\.\d+)?(?:e[+-]?\d+)?\b/iy;
+
+export function parseFilter(text: string): FilterNode {
+  assertFilterFits(text);
+  const parser = new FilterParser(text);
+  const filter = parser.disjunction(0);
+  parser.expect(/$/y, '"and", "or" or the end');
+  return filter;
+}
+
+class FilterParser {
+  private position = 0;
+
+  constructor(private readonly text: string) {}
+
+  disjunction(depth: number): FilterNode {
+    if (depth > MAX_NESTING) {
+      throw new DirectoryError('LIMIT_EXCEEDED', `The filter nests more than ${MAX_NESTING} levels deep.`);
+    }
+    return this.series('or', /or(?=[\s(]|$)/iy, () =>
+      this.series('and', /and(?=[\s(]|$)/iy, () => this.term(depth)),
+    );
+  }
+
+  expect(pattern: RegExp, expected: string): string {
+    return this.take(pattern) ?? this.fail(expected, this.position);
+  }
+
+  private series(op: 'and' | 'or', separator: RegExp, next: () => FilterNode): FilterNode {
+    const first = next();
+    const terms = [first];
+    while (this.take(separator)) terms.push(next());
+    return terms.length > 1 ? { op, terms } : first;
+  }
+
+  private term(depth: number): FilterNode {
+    if (this.take(/not\s*\(/iy)) return { op: 'not', term: this.enclosed(depth, /\)/y, '")"') };
+    if (this.take(/\(/y)) return this.enclosed(depth, /\)/y, '")"');
+    const path = this.expect(ATTRIBUTE_PATH, 'an attribute name');
+    if (this.take(/\[/y)) return { op: 'within', path, term: this.enclosed(depth, /\]/y, '"]"') };
+
+    const expected = `an operator (${OPERATORS.join(', ')} or pr)`;
+    const word = this.expect(WORD, expected).toLowerCase();
+    if (word === 'pr') return { op: 'pr', path };
+    const op = OPERATORS.find((known) => known === word) ?? this.fail(expected, this.position - word.length);
+    return { op, path, value: this.literal() };
+  }
+
+  private enclosed(depth: number, closer: RegExp, expected: string): FilterNode {
+    const filter = this.disjunction(depth + 1);
+    this.expect(closer, expected);
+    return filter;
+  }
+
+  private literal(): Literal {
+    const token = this.expect(LITERAL, 'a value (text between double quotes, a number, true, false or null)');
+    try {
+      return JSON.parse(token.startsWith('"') ? token : token.toLowerCase()) as Literal;
+    } catch {
+      return this.fail('a value written as in JSON', this.position - token.length);
+    }
+  }
+
+  private take(pattern: RegExp): string | undefined {
+    while (/\s/.test(this.text.charAt(this.position))) this.position++;
+    pattern.lastIndex = this.position;
+    const token = pattern.exec(this.text)?.[0];
+    this.position += token?.length ?? 0;
+    return token;
+  }
+
+  private fail(expected: string, position: number): never {
+    const rest = this.text.slice(position, position + 20);
+    throw new DirectoryError(
+      'BAD_USER_INPUT',
+      `The filter is wrong at character ${position + 1}: expected ${expected}, found ${rest ? JSON.stringify(rest) : 'the end'}.`,
+    );
+  }
+}

@@ -1,0 +1,136 @@
+// Reads the directory's JSON into the model. An entry that cannot be read is an error, never skipped.
+import { invalidResponse } from '../model/errors.js';
+import { flagAt, isObject, listAt, textAt, valueAt, without, type JsonObject } from '../model/json.js';
+import {
+  memberKey,
+  type Delegate,
+  type Group,
+  type Inheritance,
+  type Member,
+  type MemberType,
+  type User,
+} from '../model/resources.js';
+import { ENTERPRISE_USER, WEBEX_GROUP } from '../model/urns.js';
+
+/** All that `readUser` looks at. */
+export const USER_ATTRIBUTES = `id,userName,displayName,name,emails,active,title,externalId,photos,${ENTERPRISE_USER}:department`;
+
+export interface MemberReading {
+  /** What a reply with no members means: that there are none, or nothing. */
+  whenAbsent: 'empty' | 'unknown';
+  /** A list this long may have been cut. */
+  cap: number;
+}
+
+/** Without `reading`, the reply's members are ignored. */
+export function readGroup(json: unknown, reading?: MemberReading, etag?: string): Group {
+  if (!isObject(json)) throw invalidResponse('sent a group that is not an object');
+  const meta = valueAt(json, 'meta');
+  const extension = valueAt(json, WEBEX_GROUP);
+  return {
+    id: required(json, 'id', 'a group'),
+    raw: without(json, 'members'),
+    displayName: textAt(json, 'displayName') ?? required(json, 'displayName', 'a group'),
+    externalId: textAt(json, 'externalId'),
+    usage: textAt(extension, 'usage'),
+    provisionSource: textAt(extension, 'provisionSource'),
+    organizationId: textAt(valueAt(extension, 'meta'), 'organizationID') ?? textAt(meta, 'organizationID'),
+    meta: {
+      resourceType: textAt(meta, 'resourceType'),
+      created: textAt(meta, 'created'),
+      lastModified: textAt(meta, 'lastModified'),
+      version: textAt(meta, 'version') ?? etag,
+      location: textAt(meta, 'location'),
+    },
+    owners: listAt(extension, 'owners').map((owner) => ({ id: required(owner, 'value', 'an owner') })),
+    managedBy: listAt(extension, 'managedBy').map(readDelegate),
+    inheritances: listAt(extension, 'inheritances').map(readInheritance),
+    inline: reading && readInlineMembers(listAt(json, 'members'), reading),
+  };
+}
+
+function readInlineMembers(listed: unknown[], { whenAbsent, cap }: MemberReading): Group['inline'] {
+  if (listed.length === 0 && whenAbsent === 'unknown') return undefined;
+  const members = listed.map(readMember);
+  const seen = new Set<string>();
+  const distinct = members.filter((member) => seen.size < seen.add(memberKey(member)).size);
+  return { members: distinct, complete: listed.length < cap };
+}
+
+export function readMember(json: unknown): Member {
+  // A reply can hold tens of thousands of these, so the usual spelling is tried directly first.
+  const usual: JsonObject = isObject(json) ? json : {};
+  const ref = typeof usual.$ref === 'string' ? usual.$ref : textAt(json, '$ref');
+  const named = typeof usual.type === 'string' ? usual.type : textAt(json, 'type');
+  const typeName = named || /(?:^|\/)(User|Group)s\/[^/]+\/?$/i.exec(ref ?? '')?.[1];
+  return {
+    id: (typeof usual.value === 'string' && usual.value) || required(json, 'value', 'a member'),
+    type: typeName === 'user' ? 'USER' : readMemberType(typeName),
+    untyped: !typeName,
+    display: typeof usual.display === 'string' ? usual.display : textAt(json, 'display'),
+    ref,
+  };
+}
+
+function readMemberType(name: string | undefined): MemberType {
+  switch (name?.toLowerCase()) {
+    case 'user':
+      return 'USER';
+    case 'group':
+      return 'GROUP';
+    case 'machine':
+      return 'MACHINE';
+    default:
+      return 'UNKNOWN';
+  }
+}
+
+function readDelegate(json: unknown): Delegate {
+  return {
+    principalId: required(json, 'id', 'a delegate'),
+    type: readMemberType(textAt(json, 'type')),
+    orgId: textAt(json, 'orgId'),
+    role: textAt(json, 'role'),
+  };
+}
+
+function readInheritance(json: unknown): Inheritance {
+  return {
+    type: textAt(json, 'type') ?? 'role',
+    value: required(json, 'value', 'an inheritance'),
+    nested: flagAt(json, 'nested'),
+    scope: listAt(json, 'scope').map(String),
+  };
+}
+
+/** `groupsAreComplete`: a reply with no groups means that there are none. */
+export function readUser(json: unknown, groupsAreComplete: boolean): User {
+  if (!isObject(json)) throw invalidResponse('sent a user that is not an object');
+  const name = valueAt(json, 'name');
+  const groupIds = listAt(json, 'groups').map((group) => required(group, 'value', "a user's group"));
+  return {
+    id: required(json, 'id', 'a user'),
+    raw: json,
+    userName: required(json, 'userName', 'a user'),
+    displayName: textAt(json, 'displayName'),
+    givenName: textAt(name, 'givenName'),
+    familyName: textAt(name, 'familyName'),
+    email: primaryValue(listAt(json, 'emails')),
+    active: flagAt(json, 'active'),
+    title: textAt(json, 'title'),
+    department: textAt(valueAt(json, ENTERPRISE_USER), 'department'),
+    externalId: textAt(json, 'externalId'),
+    photoUrl: primaryValue(listAt(json, 'photos')),
+    groupIds: groupIds.length > 0 || groupsAreComplete ? [...new Set(groupIds)] : undefined,
+  };
+}
+
+function primaryValue(entries: unknown[]): string | undefined {
+  return textAt(entries.find((entry) => flagAt(entry, 'primary')) ?? entries[0], 'value');
+}
+
+export function required(json: unknown, name: string, what: string): string {
+  const text = textAt(json, name);
+  if (!text) throw invalidResponse(`sent ${what} with no "${name}"`);
+  return text;
+}

@@ -1,0 +1,151 @@
+// Turns settings into a connection to the directory.
+import { readFileSync } from 'node:fs';
+import type { Logger } from 'pino';
+import { SettingsError } from './config/read.js';
+import type { Settings } from './config/settings.js';
+import { startSandbox } from './sandbox/server.js';
+import { createScimClient, type ScimClient } from './scim/client.js';
+import { normalizeId } from './scim/ids.js';
+import { withoutUndefined } from './model/json.js';
+import type { Observer } from './transport/observer.js';
+import { GENERIC, WEBEX, type Capabilities } from './scim/profile.js';
+import { createMemoryCache, type ReadCache } from './transport/read-cache.js';
+import { MemoryThrottle, type Throttle } from './transport/throttle.js';
+import { CallRunner } from './transport/calls.js';
+import { fixedCredential, refreshingCredential, type Credential } from './transport/credentials.js';
+import { createHttpClient, type HttpClient } from './transport/http.js';
+
+const WEBEX_BASE_URL = 'https://webexapis.com/identity/scim';
+
+export interface DirectoryConnection {
+  client: ScimClient;
+  /** Undefined when each caller's own token is forwarded. */
+  heldCredential?: Credential;
+  orgId?: string;
+  /** A client for another server, with the same proxy, trust and limits. It closes with the connection. */
+  httpClientFor(url: string): HttpClient;
+  close(): Promise<void>;
+}
+
+export async function connectToDirectory(
+  settings: Settings,
+  logger: Logger,
+  observer: Observer,
+): Promise<DirectoryConnection> {
+  const extraCa = settings.EXTRA_CA_FILE && readCertificates(settings.EXTRA_CA_FILE);
+  const sandbox = settings.SCIM_PROVIDER === 'sandbox' ? await startSandbox() : undefined;
+  const baseUrl = sandbox?.baseUrl ?? settings.SCIM_BASE_URL ?? WEBEX_BASE_URL;
+  const profile = settings.SCIM_PROVIDER === 'generic' ? GENERIC : WEBEX;
+  const state = await createState(settings, logger);
+
+  const httpClients: HttpClient[] = [];
+  function httpClientFor(target: string): HttpClient {
+    const timeoutMs = settings.SCIM_TIMEOUT_SECONDS * 1000;
+    const http = createHttpClient({
+      target,
+      extraCa,
+      timeoutMs,
+      maxReplyBytes: settings.SCIM_MAX_REPLY_BYTES,
+    });
+    httpClients.push(http);
+    return http;
+  }
+
+  const runner = new CallRunner({
+    http: httpClientFor(baseUrl),
+    throttle: state.throttle,
+    observer,
+    maxRetries: settings.SCIM_MAX_RETRIES,
+    retryDelayMs: settings.SCIM_RETRY_DELAY_MS,
+    maxConcurrency: settings.SCIM_MAX_CONCURRENCY,
+  });
+  return {
+    client: createScimClient({
+      profile,
+      baseUrl,
+      overrides: overridesIn(settings),
+      runner,
+      cache: state.cache,
+      observer,
+      shareReads: settings.SHARE_READS,
+      deadlineMs: settings.REQUEST_DEADLINE_SECONDS * 1000,
+      maxReads: settings.MAX_DIRECTORY_READS,
+    }),
+    heldCredential: sandbox ? fixedCredential('') : heldCredentialIn(settings, baseUrl, httpClientFor),
+    orgId: sandbox?.orgId ?? (settings.WEBEX_ORG_ID && normalizeId(settings.WEBEX_ORG_ID, profile)),
+    httpClientFor,
+    async close() {
+      for (const http of httpClients) http.close();
+      state.close?.();
+      await sandbox?.close();
+    },
+  };
+}
+
+function heldCredentialIn(
+  settings: Settings,
+  baseUrl: string,
+  httpClientFor: (url: string) => HttpClient,
+): Credential | undefined {
+  const {
+    SCIM_TOKEN,
+    WEBEX_CLIENT_ID: clientId,
+    WEBEX_CLIENT_SECRET: clientSecret,
+    WEBEX_REFRESH_TOKEN: refreshToken,
+  } = settings;
+  if (SCIM_TOKEN) return fixedCredential(`Bearer ${SCIM_TOKEN}`);
+  if (!clientId || !clientSecret || !refreshToken) return undefined;
+  const tokenUrl = settings.WEBEX_TOKEN_URL ?? new URL('/v1/access_token', baseUrl).href;
+  return refreshingCredential({ tokenUrl, clientId, clientSecret, refreshToken }, httpClientFor(tokenUrl));
+}
+
+async function createState(
+  settings: Settings,
+  logger: Logger,
+): Promise<{ throttle: Throttle; cache: ReadCache; close?: () => void }> {
+  const cacheOptions = { ttlSeconds: settings.CACHE_TTL_SECONDS, maxBytes: settings.CACHE_MAX_BYTES };
+  const perMinute = settings.SCIM_RATE_LIMIT_PER_MINUTE;
+  if (!settings.REDIS_URL)
+    return { throttle: new MemoryThrottle(perMinute), cache: createMemoryCache(cacheOptions) };
+
+  // Loaded on demand, to keep the Redis client out of every other start-up.
+  const { RedisLink } = await import('./transport/redis/link.js');
+  const { createRedisCache, createRedisThrottle } = await import('./transport/redis/shared-state.js');
+  const link = new RedisLink(settings.REDIS_URL);
+  const state = {
+    throttle: createRedisThrottle(link, perMinute),
+    cache: createRedisCache(link, cacheOptions),
+  };
+  link.listen({
+    up: () => logger.info('Redis is connected'),
+    down: (reason) => logger.warn({ reason }, 'Redis is away; serving uncached until it returns'),
+  });
+  await link.connect();
+  return { ...state, close: () => link.close() };
+}
+
+function overridesIn(settings: Settings): Partial<Capabilities> {
+  return withoutUndefined({
+    patch: settings.SCIM_SUPPORTS_PATCH,
+    filter: settings.SCIM_SUPPORTS_FILTER,
+    sort: settings.SCIM_SUPPORTS_SORT,
+    etag: settings.SCIM_SUPPORTS_ETAG,
+    maxPageSize: settings.SCIM_MAX_PAGE_SIZE,
+    bulkMaxOperations: settings.SCIM_BULK_MAX_OPERATIONS,
+    memberChunkSize: settings.SCIM_MEMBER_CHUNK_SIZE,
+    inlineMemberCap: settings.SCIM_INLINE_MEMBER_CAP,
+    memberRemoval: settings.SCIM_MEMBER_REMOVAL,
+    membersSource: settings.SCIM_MEMBERS_SOURCE,
+  });
+}
+
+function readCertificates(path: string): string {
+  let pem: string;
+  try {
+    pem = readFileSync(path, 'utf8');
+  } catch (error) {
+    throw new SettingsError([`EXTRA_CA_FILE cannot be read (${(error as NodeJS.ErrnoException).code}).`]);
+  }
+  if (pem.includes('-----BEGIN CERTIFICATE-----')) return pem;
+  throw new SettingsError(['EXTRA_CA_FILE must hold certificates in PEM form.']);
+}

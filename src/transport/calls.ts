@@ -1,0 +1,148 @@
+// One logical call: waits for its turn, and is sent again only where that is safe.
+import { asDirectoryError, DirectoryError, outcomeUnknown } from '../model/errors.js';
+import { keyedLimit, type KeyedLimit } from './keyed-limit.js';
+import type { Observer, Usage } from './observer.js';
+import type { Throttle } from './throttle.js';
+import type { Cancellation } from './cancellation.js';
+import { tokenOf, type Credential } from './credentials.js';
+import { failureOfFault, failureOfReply, rateLimited, trackingIdOf, type Failure } from './failures.js';
+import { TransportFault, type HttpClient, type HttpReply, type HttpRequest } from './http.js';
+
+export interface Call extends HttpRequest {
+  credential: Credential;
+  /** In epoch milliseconds. A shared read's deadline moves out as callers join it. */
+  deadline: number;
+  usage: Usage;
+  write?: WritePolicy;
+}
+
+export interface WritePolicy {
+  /** Applying it twice does no harm. */
+  repeatable: boolean;
+  /** What to tell the caller when the outcome is unknown. */
+  howToCheck: string;
+  /** Tells a reply that accounts for each of the write's items, whatever its status. */
+  isItemized?: (reply: HttpReply) => boolean;
+}
+
+export interface CallOptions {
+  http: HttpClient;
+  throttle: Throttle;
+  observer: Observer;
+  maxRetries: number;
+  retryDelayMs: number;
+  maxConcurrency: number;
+}
+
+export function deadlinePassed(): DirectoryError {
+  return new DirectoryError('UPSTREAM_TIMEOUT', 'The request ran out of time waiting for the directory.');
+}
+
+export class CallRunner {
+  private readonly limit: KeyedLimit;
+
+  constructor(private readonly options: CallOptions) {
+    this.limit = keyedLimit(options.maxConcurrency);
+  }
+
+  /** Resolves to a 2xx reply, or an itemized one. */
+  async run(call: Call): Promise<HttpReply> {
+    const { maxRetries, retryDelayMs, observer } = this.options;
+    const { write } = call;
+    let uncertainSince: DirectoryError | undefined;
+
+    for (let attempt = 0; ; attempt++) {
+      const backoffMs = retryDelayMs * 2 ** attempt * (0.5 + Math.random() / 2);
+      const result = await this.limit(call.credential.key, () => this.attempt(call, backoffMs));
+      if (!('error' in result)) return result;
+
+      const { error, transient, retryAfterMs } = result;
+      if (call.method === 'DELETE' && uncertainSince && error.code === 'NOT_FOUND') {
+        return { status: 204, headers: {}, body: '' };
+      }
+      // Nothing promises that a locked resource was left untouched, so a create is not risked again.
+      const uncertain = result.uncertain || (error.details.status === 423 && !write?.repeatable);
+      if (write && uncertain) uncertainSince ??= error;
+
+      const waitMs = Math.max(retryAfterMs ?? 0, backoffMs);
+      const safe = !uncertainSince || write?.repeatable;
+      if (!transient || !safe || attempt >= maxRetries || Date.now() + waitMs >= call.deadline) {
+        if (write && uncertainSince) throw outcomeUnknown(uncertainSince, write.howToCheck);
+        const toldToWait = retryAfterMs !== undefined || (transient && error.code === 'RATE_LIMITED');
+        throw toldToWait ? rateLimited(waitMs, error.details) : error;
+      }
+      observer.retried();
+      await pause(waitMs, call.cancellation);
+    }
+  }
+
+  private async attempt(call: Call, backoffMs: number): Promise<HttpReply | Failure> {
+    const { throttle, observer } = this.options;
+    const { credential } = call;
+    try {
+      let authorization = await credential.authorization();
+      let reply = await this.send(call, authorization);
+      if (reply.status === 401 && credential.renew) {
+        await credential.renew(authorization);
+        authorization = await credential.authorization();
+        reply = await this.send(call, authorization);
+      }
+      if ((reply.status >= 200 && reply.status < 300) || call.write?.isItemized?.(reply)) return reply;
+
+      const failure = failureOfReply(reply, tokenOf(authorization));
+      // Before the slot is free again, so that no queued call slips out.
+      const coolDownMs = failure.retryAfterMs ?? (reply.status === 429 ? backoffMs : 0);
+      if (coolDownMs > 0) {
+        observer.rateLimited('directory');
+        await throttle.coolDown(credential.key, coolDownMs);
+      }
+      return failure;
+    } catch (error) {
+      if (error instanceof TransportFault) return failureOfFault(error);
+      return { error: asDirectoryError(error), transient: false, uncertain: false };
+    }
+  }
+
+  private async send(call: Call, authorization: string): Promise<HttpReply> {
+    const { http, observer } = this.options;
+    const { method, url, headers, body, cancellation, usage } = call;
+    await this.waitForTurn(call);
+    const startedAt = performance.now();
+    let reply: HttpReply | undefined;
+    usage.calls++;
+    try {
+      const authorized = authorization ? { authorization, ...headers } : headers;
+      reply = await http.send({ method, url, headers: authorized, body, cancellation });
+      usage.noteTrackingId(trackingIdOf(reply), reply.status >= 400);
+      return reply;
+    } finally {
+      observer.called(method, reply?.status, (performance.now() - startedAt) / 1000);
+    }
+  }
+
+  private async waitForTurn(call: Call): Promise<void> {
+    const { throttle, observer } = this.options;
+    for (;;) {
+      if (Date.now() >= call.deadline) throw deadlinePassed();
+      const waitMs = call.cancellation?.isCancelled ? 0 : await throttle.take(call.credential.key);
+      if (call.cancellation?.isCancelled) throw new TransportFault('cancelled', 'was not called');
+      if (waitMs <= 0) return;
+      const fits = Date.now() + waitMs < call.deadline;
+      observer.rateLimited(fits ? 'delayed' : 'refused');
+      if (!fits) throw rateLimited(waitMs);
+      await pause(waitMs, call.cancellation);
+    }
+  }
+}
+
+/** Ends early when cancelled; the next wait for a turn then stops the call. */
+function pause(ms: number, cancellation: Cancellation | undefined): Promise<void> {
+  return new Promise((resolve) => {
+    const timer = setTimeout(resolve, cancellation?.isCancelled ? 0 : Math.ceil(ms));
+    if (!cancellation) return;
+    cancellation.interrupt = () => {
+      clearTimeout(timer);
+      resolve();
+    };
+  });
+}

@@ -1,0 +1,95 @@
+// The throttle and the cache, shared between replicas.
+import { randomUUID } from 'node:crypto';
+import type { Redis } from 'ioredis';
+import { RateLimiterRedis } from 'rate-limiter-flexible';
+import { fingerprint } from '../credentials.js';
+import type { CacheOptions, ReadCache } from '../read-cache.js';
+import type { RedisLink } from './link.js';
+import { MemoryThrottle, takeFrom, windowFor, type Throttle } from '../throttle.js';
+
+const PREFIX = 'scim-groups-gateway';
+const EPOCH_KEY = `${PREFIX}:epoch`;
+const GENERATION_TTL_SECONDS = 86_400;
+/** Several reconnection attempts long: by then every replica that wrote during the gap has said so. */
+const CACHE_PAUSE_AFTER_GAP_MS = 2000;
+const EXTEND_COOL_DOWN = `if redis.call('pttl', KEYS[1]) < tonumber(ARGV[1]) then redis.call('set', KEYS[1], '1', 'PX', ARGV[1]) end`;
+
+/** While Redis is away, each replica keeps to the budget by itself. */
+export function createRedisThrottle(link: RedisLink, perMinute: number | undefined): Throttle {
+  const local = new MemoryThrottle(perMinute);
+  const limiter = perMinute
+    ? new RateLimiterRedis({
+        ...windowFor(perMinute),
+        storeClient: link.redis,
+        keyPrefix: `${PREFIX}:budget`,
+      })
+    : undefined;
+  const coolDownKey = (key: string): string => `${PREFIX}:cool-down:${key}`;
+
+  async function takeShared(redis: Redis, key: string): Promise<number> {
+    const coolDownLeft = await redis.pttl(coolDownKey(key));
+    if (coolDownLeft > 0) return coolDownLeft;
+    return limiter ? takeFrom(limiter, key) : 0;
+  }
+
+  return {
+    async take(key) {
+      return (
+        local.coolDownLeft(key) ||
+        ((await link.attempt((redis) => takeShared(redis, key))) ?? local.take(key))
+      );
+    },
+    async coolDown(key, ms) {
+      await local.coolDown(key, ms);
+      await link.attempt((redis) => redis.eval(EXTEND_COOL_DOWN, 1, coolDownKey(key), Math.ceil(ms)));
+    },
+  };
+}
+
+/**
+ * A write made while Redis is away invalidates nothing, and Redis may come back with its old data.
+ * So each replica starts a new epoch whenever it connects, which orphans every earlier entry.
+ */
+export function createRedisCache(link: RedisLink, { ttlSeconds, maxBytes }: CacheOptions): ReadCache {
+  const generationKey = (tenant: string): string => `${PREFIX}:generation:${fingerprint(tenant)}`;
+  const entryKey = (key: string): string => `${PREFIX}:read:${key}`;
+  let usableFrom = 0;
+  let hadGap = false;
+
+  link.listen({
+    down: () => (hadGap = true),
+    up() {
+      if (hadGap) usableFrom = Date.now() + CACHE_PAUSE_AFTER_GAP_MS;
+      // First on the new connection, so it runs before any read of this replica.
+      void link.attempt((redis) => redis.del(EPOCH_KEY));
+    },
+  });
+
+  async function readGeneration(redis: Redis, tenant: string): Promise<string | undefined> {
+    const keys = [EPOCH_KEY, generationKey(tenant)];
+    let parts = await redis.mget(keys);
+    if (parts.includes(null)) {
+      await Promise.all(keys.map((key) => redis.set(key, randomUUID(), 'EX', GENERATION_TTL_SECONDS, 'NX')));
+      parts = await redis.mget(keys);
+    }
+    return parts.includes(null) ? undefined : parts.join('/');
+  }
+
+  const entries: ReadCache['entries'] = {
+    get: async (key) => (await link.attempt((redis) => redis.get(entryKey(key)))) ?? undefined,
+    async set(key, value) {
+      if (Buffer.byteLength(value) > maxBytes) return;
+      await link.attempt((redis) => redis.set(entryKey(key), value, 'EX', ttlSeconds));
+    },
+  };
+
+  return {
+    async generation(tenant) {
+      return Date.now() < usableFrom ? undefined : link.attempt((redis) => readGeneration(redis, tenant));
+    },
+    async invalidate(tenant) {
+      await link.attempt((redis) => redis.del(generationKey(tenant)));
+    },
+    entries: ttlSeconds > 0 ? entries : undefined,
+  };
+}

@@ -1,0 +1,126 @@
+import { describe, expect, test } from '@jest/globals';
+import { launch, runToEnd } from '../support/cli.js';
+import { loseReply, scimError } from '../support/proxy.js';
+import { startScimmy } from '../support/scimmy.js';
+import { gate, startDirectory, until } from '../support/world.js';
+
+async function startChecked(start = startDirectory) {
+  const directory = await start();
+  const users = directory.addUsers(3);
+  const groups = [directory.addGroup('One', users), directory.addGroup('Two')];
+  const env = {
+    ...directory.settings,
+    SCIM_TOKEN: 'secret-token',
+    GATEWAY_API_KEYS: 'key',
+    SCIM_RETRY_DELAY_MS: '1',
+  };
+  async function check(flags = [], changes = {}) {
+    const { code, stdout } = await runToEnd(['check', '--json', ...flags], { env: { ...env, ...changes } });
+    const { ok, findings } = JSON.parse(stdout);
+    expect([ok, stdout.includes('secret-token')]).toEqual([code === 0, false]);
+    const withStatus = (wanted) => findings.filter(({ status }) => status === wanted);
+    return {
+      code,
+      findings,
+      failed: withStatus('failed'),
+      noted: withStatus('note').map(({ name }) => name),
+    };
+  }
+  const leftOver = () => [...directory.store.groups.keys()].filter((id) => !groups.includes(id));
+  return { ...directory, env, groups, check, leftOver };
+}
+
+test('a working connection is reported in plain words, and nothing is written', async () => {
+  const { env, proxy, orgId } = await startChecked();
+  const { code, stdout } = await runToEnd(['check'], { env: { ...env, WEBEX_ORG_ID: '' } });
+  expect(stdout).toMatch(
+    new RegExp(
+      `reachable.*credential.*organization: ${orgId}.*groups.*users.*id batching.*The settings work`,
+      's',
+    ),
+  );
+  expect([code, proxy.writes()]).toEqual([0, []]);
+});
+
+test.each(
+  [
+    ['settings', /PORT/, { PORT: 'x' }],
+    ['credential', /SCIM_TOKEN/, { SCIM_TOKEN: '' }],
+    ['reachable', /SCIM_BASE_URL.*HTTPS_PROXY/, {}, (proxy) => proxy.close()],
+    ['reachable', /SCIM_BASE_URL/, {}, (proxy) => proxy.on(/./, { body: '<html>' })],
+    ['credential', /expired/, {}, (proxy) => proxy.on(/./, scimError(401))],
+    ['organization', /WEBEX_ORG_ID/, { WEBEX_ORG_ID: '' }, (proxy) => proxy.on(/me$/, scimError(403))],
+    ['groups', /WEBEX_ORG_ID.*scope/, { WEBEX_ORG_ID: 'other' }],
+    ['users', /id_readonly_admin/, {}, (proxy) => proxy.on(/Users/, scimError(403))],
+  ].map(([name, advice, changes, breakIt = () => undefined]) => [name, advice, changes, breakIt]),
+)('a failure of %s says what to change: %s', async (name, advice, changes, breakIt) => {
+  const { check, proxy } = await startChecked();
+  await breakIt(proxy);
+  const { code, failed } = await check([], changes);
+  expect([code, failed.map((finding) => finding.name)]).toEqual([1, [name]]);
+  expect(failed[0].advice ?? failed[0].detail).toMatch(advice);
+});
+
+test('a directory that cannot batch passes, with a note', async () => {
+  const { check, proxy } = await startChecked();
+  proxy.on(/Groups/, (call, forward) => (call.query.filter ? scimError(400) : forward()));
+  expect(await check()).toMatchObject({ code: 0, noted: ['id batching (groups)'] });
+});
+
+describe('--write', () => {
+  test.each([
+    ['the sandbox', startDirectory, ['one order for both member lists', 'remove a member (value-list)']],
+    ['SCIMMY', startScimmy, ['If-Match']],
+  ])('on %s tries each form on one temporary group, and deletes it', async (_, start, noted) => {
+    const { check, proxy, groups, leftOver } = await startChecked(start);
+    expect(await check(['--write'])).toMatchObject({ code: 0, noted });
+    const creates = proxy.writes().filter(({ path }) => path === '/Groups');
+    expect(creates.map(({ body }) => body.displayName)).toEqual([
+      expect.stringMatching(/^scim-groups-gateway check .*temporary/),
+    ]);
+    expect([
+      proxy
+        .writes()
+        .filter((call) => groups.some((id) => JSON.stringify([call.url, call.body]).includes(id))),
+      leftOver(),
+    ]).toEqual([[], []]);
+  });
+
+  test('names the setting when a filtered removal is ignored', async () => {
+    const { check, proxy } = await startChecked(startScimmy);
+    proxy.on(/PATCH/, (call, forward) =>
+      call.body.Operations[0].path.includes('[') ? { status: 204 } : forward(),
+    );
+    expect((await check(['--write'])).failed).toMatchObject([
+      { name: 'remove a member (filter)', advice: expect.stringContaining('SCIM_MEMBER_REMOVAL=value-list') },
+    ]);
+  });
+
+  test.each([
+    ['other writes fail', (proxy) => proxy.on(/PATCH|PUT|Bulk/, scimError(500))],
+    ["the create's reply is lost", (proxy) => proxy.on(/POST \/Groups/, loseReply)],
+  ])('deletes the group when %s', async (_, breakIt) => {
+    const { check, proxy, leftOver } = await startChecked();
+    breakIt(proxy);
+    expect([(await check(['--write'])).code, leftOver()]).toEqual([1, []]);
+  });
+
+  test('deletes the group when it is interrupted', async () => {
+    const { env, proxy, leftOver } = await startChecked();
+    const { open, opened } = gate();
+    proxy.on(/PATCH/, (call, forward) => opened.then(() => forward()));
+    const run = launch(['check', '--write'], { env });
+    await until(() => proxy.writes().length === 2);
+    run.child.kill('SIGINT');
+    open();
+    expect([await run.exited, leftOver()]).toEqual([1, []]);
+  });
+
+  test('names the group that it could not delete', async () => {
+    const { check, proxy, leftOver } = await startChecked();
+    proxy.on(/DELETE|Bulk/, scimError(403));
+    expect((await check(['--write'])).failed).toMatchObject([
+      { name: 'delete', advice: expect.stringContaining(leftOver()[0]) },
+    ]);
+  });
+});

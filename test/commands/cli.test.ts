@@ -1,0 +1,118 @@
+import { readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, test } from '@jest/globals';
+import { buildSchema, isInputObjectType, isEnumType, isObjectType, isSpecifiedScalarType } from 'graphql';
+import { launch, printedUrl, ROOT, runToEnd, serve, temporaryFolder } from '../support/cli.js';
+import * as op from '../support/operations.js';
+import { asMembers, gate, startDirectory, until } from '../support/world.js';
+
+test('with no settings it serves the demo company, and says so', async () => {
+  const { run, one, url } = await serve();
+  expect(await one('{ groups { totalCount } }', {}, { authorization: undefined })).toEqual({
+    totalCount: 60,
+  });
+  expect(run.stdout).toMatch(/in memory/);
+  expect((await fetch(new URL('/healthz', url))).status).toBe(200);
+  expect(await runToEnd(['--port', new URL(url).port])).toMatchObject({
+    code: 1,
+    stderr: expect.stringMatching(/^error: Port \d+ is in use/),
+  });
+});
+
+test('it stops when the shell that npm put in between is ended', async () => {
+  const command = ['sh', '-c', `"${process.execPath}" "${join(ROOT, 'dist/cli.js')}"; true`];
+  const { run, url } = await serve({ npm_lifecycle_event: 'start' }, { command });
+  run.child.kill('SIGTERM');
+  await run.exited;
+  await expect(fetch(url)).rejects.toThrow();
+});
+
+test('--version, --help and mistakes', async () => {
+  const { version } = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'));
+  expect((await runToEnd(['--version'])).stdout).toBe(`${version}\n`);
+  expect((await runToEnd(['--help'])).stdout).toMatch(/serve.*check.*sandbox.*schema/s);
+  expect(await runToEnd(['--prot', '1'])).toMatchObject({
+    code: 1,
+    stderr: expect.stringContaining('--port'),
+  });
+  expect(await runToEnd(['chek'])).toMatchObject({ code: 1, stderr: expect.stringContaining('chek') });
+  const { code, stderr } = await runToEnd(['--provider', 'generic', '--port', 'x']);
+  expect([code, stderr.trim().split('\n')]).toEqual([
+    1,
+    [expect.stringMatching(/^error: PORT/), expect.stringMatching(/^error: SCIM_BASE_URL/)],
+  ]);
+});
+
+test('flags win over the environment, and that over a .env file as Windows saves it', async () => {
+  const { settings, proxy, addGroup, orgId } = await startDirectory();
+  const cwd = temporaryFolder();
+  const lines = [
+    'SCIM_PROVIDER="Webex"',
+    `SCIM_BASE_URL=${settings.SCIM_BASE_URL}/`,
+    'SCIM_TOKEN=Bearer held',
+    'GATEWAY_API_KEYS=key',
+    'WEBEX_ORG_ID=wrong',
+    'PORT=1',
+    'SCIM_TOKNE=typo',
+  ];
+  writeFileSync(join(cwd, '.env'), Buffer.from(`\uFEFF${lines.join('\r\n')}`, 'utf16le'));
+  const run = launch(['--org-id', orgId], { cwd, env: { PORT: '0', WEBEX_ORG_ID: 'also-wrong' } });
+  const response = await fetch(await printedUrl(run), {
+    method: 'POST',
+    headers: { 'content-type': 'application/json', 'x-api-key': 'key' },
+    body: JSON.stringify({ query: op.NAME, variables: { id: addGroup('Team') } }),
+  });
+  expect([(await response.json()).data, proxy.calls[0].headers.authorization]).toEqual([
+    { group: { displayName: 'Team' } },
+    'Bearer held',
+  ]);
+  expect(run.stderr).toBe('warning: SCIM_TOKNE is not a setting of the gateway.\n');
+});
+
+test('`sandbox` runs the directory alone', async () => {
+  const url = await printedUrl(launch(['sandbox', '--port', '0']));
+  expect((await (await fetch(`${url}/Groups`)).json()).Resources).toHaveLength(60);
+});
+
+test('`schema --client` is plain SDL with every element described', async () => {
+  const types = Object.values(buildSchema((await runToEnd(['schema', '--client'])).stdout).getTypeMap());
+  const elements = types
+    .filter((type) => !type.name.startsWith('__') && !isSpecifiedScalarType(type))
+    .flatMap((type) => {
+      const parts =
+        isObjectType(type) || isInputObjectType(type)
+          ? Object.values(type.getFields())
+          : isEnumType(type)
+            ? type.getValues()
+            : [];
+      return [type, ...parts, ...parts.flatMap((part) => part.args ?? [])];
+    });
+  expect(elements.length).toBeGreaterThan(250);
+  expect(elements.filter(({ description }) => !description).map(({ name }) => name)).toEqual([]);
+});
+
+test.each([
+  ['is waiting', false],
+  ['has left', true],
+])('SIGTERM finishes a write whose caller %s, while /readyz fails', async (_, leaves) => {
+  const { settings, proxy, addUsers, addGroup, memberIds } = await startDirectory();
+  const { run, url, post } = await serve(settings);
+  const status = async (path) => (await fetch(new URL(path, url))).status;
+  const { open, opened } = gate();
+  proxy.on(/PATCH/, (call, forward) => opened.then(() => forward()));
+  const id = addGroup('Team');
+  const caller = new AbortController();
+  const writing = post(op.ADD, { id, members: asMembers(addUsers(600)) }, {}, caller.signal).catch(
+    () => undefined,
+  );
+  await until(() => proxy.calls.length === 1);
+  if (leaves) caller.abort();
+
+  expect(await status('/readyz')).toBe(200);
+  run.child.kill('SIGTERM');
+  await until(async () => (await post('{ __typename }')).status === 503);
+  expect([await status('/readyz'), await status('/healthz')]).toEqual([503, 200]);
+  open();
+  expect((await writing)?.data.addGroupMembers.added.length).toBe(leaves ? undefined : 600);
+  expect([await run.exited, memberIds(id).length]).toEqual([0, 600]);
+});

@@ -1,0 +1,141 @@
+// Logs, metrics and corporate networks.
+import { writeFileSync } from 'node:fs';
+import http from 'node:http';
+import { connect } from 'node:net';
+import { join } from 'node:path';
+import { describe, expect, test } from '@jest/globals';
+import { generate } from 'selfsigned';
+import { serve, temporaryFolder } from '../support/cli.js';
+import * as op from '../support/operations.js';
+import { listen, tooManyRequests } from '../support/proxy.js';
+import { closeAfterTest, codesOf, metric, startDirectory, startWorld } from '../support/world.js';
+
+test('a request is one log line, with no variables or personal data', async () => {
+  const { post, logs, proxy, addUsers, addGroup } = await startWorld();
+  addUsers(1);
+  const mutation = op.ADD.replace('mutation', 'mutation Enrol');
+  const { headers } = await post(
+    mutation,
+    { id: addGroup('Team'), members: [{ userName: 'person1@example.com' }] },
+    { 'x-request-id': 'req-7' },
+  );
+  await post('{ groups(filter: "person1@example.com") { totalCount } }');
+  expect(logs).toMatchObject([
+    {
+      requestId: 'req-7',
+      operation: 'Enrol',
+      directoryCalls: 2,
+      trackingIds: proxy.calls.map(({ reply }) => reply.headers.trackingid),
+    },
+    { errorCodes: ['BAD_USER_INPUT'] },
+  ]);
+  expect(JSON.stringify(logs)).not.toMatch(/person1|Team|alice/);
+  expect([headers.get('x-request-id'), ...proxy.calls.map((call) => call.headers['x-request-id'])]).toEqual([
+    'req-7',
+    'req-7',
+    'req-7',
+  ]);
+});
+
+test('a request id that is not plain is replaced', async () => {
+  const { post, logs, proxy } = await startWorld();
+  await post(op.NAME, { id: 'g' }, { 'x-request-id': '"}, <script>' });
+  expect(logs[0].requestId).toMatch(/^[0-9a-f-]{36}$/);
+  expect(proxy.calls[0].headers['x-request-id']).toBe(logs[0].requestId);
+});
+
+test('/metrics counts requests, calls, retries, rate limiting, batches and cache hits, with bounded labels', async () => {
+  const { url, post, proxy, addGroup } = await startWorld({ CACHE_TTL_SECONDS: 60 });
+  const ids = [addGroup('One'), addGroup('Two')];
+  proxy.on(/GET/, tooManyRequests(0.001), 1);
+  for (const name of ['Private1', 'Private2'])
+    await post(op.BY_IDS.replace('query', `query ${name}`), { ids });
+  await post('{ nonsense }');
+  const expected = {
+    'requests_total{type="query",outcome="ok"}': 2,
+    'requests_total{type="invalid",outcome="error"}': 1,
+    'directory_calls_total{method="GET",status="429"}': 1,
+    'directory_calls_total{method="GET",status="2xx"}': 1,
+    directory_retries_total: 1,
+    'rate_limited_total{event="directory"}': 1,
+    'batch_size_sum{resource="Groups"}': 4,
+    'reads_total{source="cache"}': 1,
+  };
+  for (const [series, value] of Object.entries(expected))
+    expect([series, await metric(url, series)]).toEqual([series, value]);
+  expect(await (await fetch(new URL('/metrics', url))).text()).not.toMatch(
+    new RegExp(`Private|nonsense|${ids[0]}`),
+  );
+});
+
+test.each([
+  [{}, { directoryCalls: 1 }, true],
+  [{ NODE_ENV: 'production' }, undefined, false],
+  [{ NODE_ENV: 'production', PLAYGROUND: true }, undefined, true],
+])(
+  'with %j the extensions are %j, and Playground is served: %s',
+  async (options, extensions, hasPlayground) => {
+    const { url, post } = await startWorld(options);
+    const result = await post(op.NAME, { id: 'g' });
+    expect([result.extensions, result.headers.get('cache-control')]).toEqual([extensions, 'no-store']);
+    const page = await fetch(url, { headers: { accept: 'text/html' } });
+    expect([page.ok, page.headers.has('content-security-policy')]).toEqual([hasPlayground, hasPlayground]);
+  },
+);
+
+describe('a directory behind a private CA', () => {
+  async function startCorporate() {
+    const extensions = [
+      { name: 'basicConstraints', cA: true },
+      { name: 'subjectAltName', altNames: [{ type: 7, ip: '127.0.0.1' }] },
+    ];
+    const { private: key, cert } = await generate([{ name: 'commonName', value: 'Test CA' }], {
+      extensions,
+      algorithm: 'sha256',
+    });
+    const caFile = join(temporaryFolder(), 'ca.pem');
+    writeFileSync(caFile, cert);
+    const { settings, proxy, addGroup } = await startDirectory({ tls: { key, cert } });
+
+    const tunnels = [];
+    const forwardProxy = http.createServer().on('connect', (request, client) => {
+      tunnels.push(request.url);
+      const directory = connect(proxy.port, '127.0.0.1', () => client.write('HTTP/1.1 200 OK\r\n\r\n'));
+      client
+        .on('error', () => directory.destroy())
+        .pipe(directory.on('error', () => client.destroy()))
+        .pipe(client);
+    });
+    const { port } = closeAfterTest(await listen(forwardProxy));
+    const read = async (env) =>
+      (await serve({ ...settings, ...env })).post(op.NAME, { id: addGroup('Team') });
+    return {
+      read,
+      caFile,
+      tunnels,
+      target: `127.0.0.1:${proxy.port}`,
+      HTTPS_PROXY: `http://127.0.0.1:${port}`,
+    };
+  }
+  const found = { group: { displayName: 'Team' } };
+
+  test('is trusted only with EXTRA_CA_FILE or NODE_EXTRA_CA_CERTS', async () => {
+    const { read, caFile } = await startCorporate();
+    const refused = await read({});
+    expect([codesOf(refused), refused.errors[0].message]).toEqual([
+      ['UPSTREAM_UNAVAILABLE'],
+      expect.stringContaining('CERT'),
+    ]);
+    expect((await read({ EXTRA_CA_FILE: caFile })).data).toEqual(found);
+    expect((await read({ NODE_EXTRA_CA_CERTS: caFile })).data).toEqual(found);
+  });
+
+  test('is reached through HTTPS_PROXY, unless NO_PROXY names it', async () => {
+    const { read, caFile, tunnels, target, HTTPS_PROXY } = await startCorporate();
+    expect([
+      (await read({ EXTRA_CA_FILE: caFile, HTTPS_PROXY, NO_PROXY: '127.0.0.1' })).data,
+      tunnels,
+    ]).toEqual([found, []]);
+    expect([(await read({ EXTRA_CA_FILE: caFile, HTTPS_PROXY })).data, tunnels]).toEqual([found, [target]]);
+  });
+});

@@ -66,7 +66,7 @@ export function runBulk(request: ScimRequest, dispatch: Dispatch): ScimReply {
       if (++failures === failOnErrors) break;
     }
   }
-  return { status: 200, body: { schemas: [URN.bulkResponse], Operations: results } };
+  return { status: 200, body: { schemas: [URN.bulkResponse], operations: results } };
 }
 
 /** Cisco describes `data` as JSON text and RFC 7644 as an object, so either is read. */

@@ -26,6 +26,6 @@ export function errorBody({ status, scimType, message }: ScimError, trackingId: 
     status: String(status),
     scimType,
     detail: message,
-    [URN.ciscoError]: { trackingId, errorCode: `SANDBOX_${status}`, details: message },
+    [URN.ciscoError]: { trackingId, errorCode: status, details: message },
   };
 }

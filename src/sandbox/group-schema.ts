@@ -40,8 +40,9 @@ export const EXTENSION_ATTRIBUTES = {
   ),
   inheritances: distinctList(
     scimObject({
-      type: keyword('role'),
+      type: keyword('role', 'location_role'),
       value: z.string().min(1),
+      locationId: id.optional(),
       nested: z.boolean().optional(),
       scope: z.array(z.string()).optional(),
     }),
@@ -61,7 +62,7 @@ export const SUB_ATTRIBUTES = {
   members: { value: ID, type: TEXT, display: TEXT },
   owners: { value: ID },
   managedBy: { orgId: ID, type: TEXT, id: ID, role: TEXT },
-  inheritances: { type: TEXT, value: TEXT, nested: { type: 'boolean' }, scope: TEXT },
+  inheritances: { type: TEXT, value: TEXT, locationId: ID, nested: { type: 'boolean' }, scope: TEXT },
   memberFilter: { value: TEXT, type: TEXT },
 } satisfies Record<string, Record<string, Rule>>;
 

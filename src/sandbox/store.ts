@@ -34,7 +34,13 @@ export interface StoredMachine {
 }
 
 export type Delegate = { orgId: string; type: string; id: string; role: string };
-export type Inheritance = { type: string; value: string; nested?: boolean; scope?: string[] };
+export type Inheritance = {
+  type: string;
+  value: string;
+  locationId?: string;
+  nested?: boolean;
+  scope?: string[];
+};
 export type MemberFilter = { value: string; type?: string };
 
 /** What a client may write. */

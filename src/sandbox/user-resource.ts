@@ -42,7 +42,10 @@ export function userResource(
         $ref: locationOf(orgUrl, 'user', managerId),
       },
     },
-    [URN.ciscoUser]: { accountStatus: user.active ? 'active' : 'disabled', meta: { organizationId: ORG_ID } },
+    [URN.ciscoUser]: {
+      accountStatus: [user.active ? 'active' : 'disabled'],
+      meta: { organizationId: ORG_ID },
+    },
   };
 }
 

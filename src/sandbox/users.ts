@@ -14,6 +14,7 @@ export const ADMINISTRATOR: StoredUser = {
   email: 'admin@example.com',
   displayName: 'Sandbox Administrator',
   title: 'Directory Administrator',
+  department: 'Administration',
   active: true,
   created: '2021-01-04T09:00:00.000Z',
   lastModified: '2021-01-04T09:00:00.000Z',

@@ -84,7 +84,7 @@ test("a user's fields come from the primary entries", async () => {
 });
 
 test.each([
-  ['meta.resourceType', 'group'],
+  ['meta.resourceType', 'Group'],
   [`${CORE}:displayName`, 'Team'],
   ['absent.too', null],
   ['constructor', null],

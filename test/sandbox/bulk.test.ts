@@ -4,7 +4,7 @@ import { GROUP, PATCH_OP, refusal, useEmptySandbox, type Reply } from './client.
 const client = useEmptySandbox();
 const schemas = ['urn:ietf:params:scim:api:messages:2.0:BulkRequest'];
 const bulk = (body: object) => client.send('POST', '/Bulk', { schemas, ...body });
-const statuses = ({ body }: Reply) => body.Operations.map(({ status }) => status);
+const statuses = ({ body }: Reply) => body.operations.map(({ status }) => status);
 const create = (bulkId: string, attributes: object = {}) => ({
   method: 'POST',
   path: '/Groups',
@@ -19,7 +19,7 @@ test('runs operations in order, naming a created group only by its location', as
 
   const [created, ...others] = client.store.groups.values();
   expect([created?.displayName, others]).toEqual(['new', []]);
-  expect(body.Operations).toEqual([
+  expect(body.operations).toEqual([
     {
       method: 'POST',
       bulkId: 'new',
@@ -63,7 +63,7 @@ test('each operation fails alone, with its own error body', async () => {
     ],
   });
   expect(statuses(reply)).toEqual(['400', '400', '400', '404', '412', '201', '400']);
-  expect(reply.body.Operations[0]?.response).toMatchObject({ status: '400', scimType: 'invalidValue' });
+  expect(reply.body.operations[0]?.response).toMatchObject({ status: '400', scimType: 'invalidValue' });
 });
 
 test('stops once failOnErrors operations have failed', async () => {

@@ -14,7 +14,7 @@ export interface Body {
   meta: Record<string, string>;
   members?: { value: string; type: string }[];
   Resources: Body[];
-  Operations: Record<string, unknown>[];
+  operations: Record<string, unknown>[];
   [EXT]: Record<string, unknown>;
 }
 

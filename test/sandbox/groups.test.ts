@@ -40,13 +40,13 @@ describe('POST', () => {
         { value: 'm', type: 'machine', display: 'Bot', $ref: `${client.url}/Machines/m` },
       ],
       meta: {
-        resourceType: 'group',
+        resourceType: 'Group',
         created: expect.stringMatching(/^\d{4}-.*Z$/),
         lastModified: body.meta.created,
         version: headers.get('etag'),
         location,
       },
-      [EXT]: { ...extension, provisionSource: 'SCIM', meta: { organizationID: client.sandbox.orgId } },
+      [EXT]: { ...extension, provisionSource: 'SCIM', meta: { organizationId: client.sandbox.orgId } },
     });
     expect((await client.get(`/Groups/${body.id}`)).body).toEqual(body);
   });
@@ -165,7 +165,7 @@ test('PUT clears what it does not carry, and keeps what the directory owns', asy
   });
   expect((await client.send('PUT', '/Groups/g', groupBody())).body).toEqual({
     ...groupBody({ id: 'g', meta: expect.objectContaining({ created }) }),
-    [EXT]: { provisionSource: 'AD', meta: { organizationID: client.sandbox.orgId } },
+    [EXT]: { provisionSource: 'AD', meta: { organizationId: client.sandbox.orgId } },
   });
 });
 

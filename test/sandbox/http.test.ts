@@ -13,7 +13,7 @@ test("an error has Cisco's body, with the tracking id of its header", async () =
     schemas: ['urn:ietf:params:scim:api:messages:2.0:Error', CISCO_ERROR],
     status: '404',
     detail,
-    [CISCO_ERROR]: { trackingId: headers.get('trackingid'), errorCode: 'SANDBOX_404', details: detail },
+    [CISCO_ERROR]: { trackingId: headers.get('trackingid'), errorCode: 404, details: detail },
   });
   expect((await client.get('/Groups')).headers.get('trackingid')).toMatch(/^SANDBOX_/);
 });

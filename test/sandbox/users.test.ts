@@ -97,3 +97,10 @@ test('/Users/me names the organization', async () => {
     },
   });
 });
+
+test('accountStatus is a list, as Webex clients read it', async () => {
+  const { body } = await client.get('/Users/a');
+  expect(body['urn:scim:schemas:extension:cisco:webexidentity:2.0:User']).toMatchObject({
+    accountStatus: ['disabled'],
+  });
+});

@@ -44,12 +44,12 @@ test('a new group gets all of a list past 500', async () => {
 test('results are matched by bulkId or location, in any order and spelling', async () => {
   const { one, proxy } = await startWorld();
   proxy.edit(/Bulk/, (body) => {
-    body.operations = body.Operations.toReversed().map((item) => ({
+    body.Operations = body.operations.toReversed().map((item) => ({
       ...item,
       status: Number(item.status),
       bulkId: item.method === 'POST' ? item.bulkId : undefined,
     }));
-    delete body.Operations;
+    delete body.operations;
   });
   const created = await one(op.CREATE_MANY, { inputs: named(3) });
   expect(created.map(({ group }) => group.displayName)).toEqual(['Group 0', 'Group 1', 'Group 2']);
@@ -60,10 +60,10 @@ test('results are matched by bulkId or location, in any order and spelling', asy
 test('an item that is missing from the reply, unnamed or a 500 is never reported as done', async () => {
   const { one, proxy, addGroup } = await startWorld();
   proxy.edit(/Bulk/, (body) => {
-    body.Operations.shift();
-    body.Operations[0].status = '500';
-    body.Operations[1].status = '403';
-    delete body.Operations[2].location;
+    body.operations.shift();
+    body.operations[0].status = '500';
+    body.operations[1].status = '403';
+    delete body.operations[2].location;
   });
   const created = await one(op.CREATE_MANY, { inputs: named(5) });
   expect(created.map(userCodes)).toEqual([

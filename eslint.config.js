@@ -3,23 +3,25 @@ import { defineConfig } from 'eslint/config';
 import globals from 'globals';
 import tseslint from 'typescript-eslint';
 
-const forbidImports = (folder, layers, packages = []) => ({
-  files: [`src/${folder}/**`],
-  rules: {
-    'no-restricted-imports': [
-      'error',
-      {
-        paths: packages,
-        patterns: [
-          {
-            regex: `^(\\.\\./)+(${layers.join('|')})/`,
-            message: 'Imports run one way: server → graphql → directory → scim. The sandbox stands apart.',
-          },
-        ],
-      },
-    ],
-  },
-});
+/** What each layer may import beside itself and `model`. docs/architecture.md has the picture. */
+const LAYERS = {
+  model: { layers: [], forbidden: ['graphql', 'got', 'fastify', 'node:http'] },
+  transport: { layers: [], forbidden: ['graphql', 'fastify'] },
+  scim: { layers: ['transport'], forbidden: ['graphql', 'got', 'fastify'] },
+  directory: { layers: [], forbidden: ['graphql', 'got', 'fastify', 'node:http'] },
+  graphql: { layers: ['directory'], forbidden: ['got', 'fastify'] },
+};
+const EVERYTHING = [...Object.keys(LAYERS), 'server', 'commands', 'config', 'sandbox', 'sources'];
+
+function restrictImports(folder, allowed, packages = []) {
+  const others = EVERYTHING.filter((name) => name !== folder && !allowed.includes(name));
+  const message = `${folder} may import only: ${allowed.join(', ') || 'itself'}.`;
+  const patterns = [{ regex: `^(\\.\\./)+(${others.join('|')})[/.]`, message }];
+  return {
+    files: [`src/${folder}/**`],
+    rules: { 'no-restricted-imports': ['error', { paths: packages, patterns }] },
+  };
+}
 
 export default defineConfig(
   { ignores: ['**/dist/', '**/generated/', 'coverage/'] },
@@ -36,8 +38,8 @@ export default defineConfig(
     languageOptions: { parserOptions: { projectService: true, tsconfigRootDir: import.meta.dirname } },
     rules: { '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }] },
   },
-  forbidImports('graphql', ['server', 'sandbox'], ['got', 'fastify']),
-  forbidImports('directory', ['server', 'graphql', 'sandbox'], ['graphql', 'got', 'fastify', 'node:http']),
-  forbidImports('scim', ['server', 'graphql', 'directory', 'sandbox'], ['graphql', 'fastify']),
-  forbidImports('sandbox', ['server', 'graphql', 'directory', 'scim']),
+  Object.entries(LAYERS).map(([folder, { layers, forbidden }]) =>
+    restrictImports(folder, ['model', ...layers], forbidden),
+  ),
+  restrictImports('sandbox', []),
 );

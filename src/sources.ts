@@ -1,4 +1,4 @@
-// Turns settings into a connection to the directory.
+// The one place that builds sources from the settings.
 import { readFileSync } from 'node:fs';
 import type { Logger } from 'pino';
 import { SettingsError } from './config/read.js';
@@ -8,7 +8,15 @@ import { createScimClient, type ScimClient } from './scim/client.js';
 import { normalizeId } from './scim/ids.js';
 import { withoutUndefined } from './model/json.js';
 import type { Observer } from './transport/observer.js';
-import { GENERIC, WEBEX, type Capabilities } from './scim/profile.js';
+import { GENERIC } from './scim/providers/generic.js';
+import type { Capabilities } from './scim/providers/profile.js';
+import { WEBEX } from './scim/providers/webex.js';
+import { ScimSession, type SessionOptions } from './scim/session.js';
+import { LiveSource } from './scim/source.js';
+import { CachedCalls } from './transport/cached-calls.js';
+import { createMemoryLocks, type Locks } from './transport/locks.js';
+import { RequestBudget } from './transport/request-budget.js';
+import { Directory } from './directory/directory.js';
 import { createMemoryCache, type ReadCache } from './transport/read-cache.js';
 import { MemoryThrottle, type Throttle } from './transport/throttle.js';
 import { CallRunner } from './transport/calls.js';
@@ -17,8 +25,15 @@ import { createHttpClient, type HttpClient } from './transport/http.js';
 
 const WEBEX_BASE_URL = 'https://webexapis.com/identity/scim';
 
+/** Who is asking, and of which organization. */
+export type Access = Omit<SessionOptions, 'budget'>;
+
 export interface DirectoryConnection {
   client: ScimClient;
+  /** One request's view. `abandon` is for when its caller has left. */
+  openDirectory(access: Access): { directory: Directory; abandon(): void };
+  /** Below the seam, for trying a directory out. */
+  openSession(access: Access): ScimSession;
   /** Undefined when each caller's own token is forwarded. */
   heldCredential?: Credential;
   orgId?: string;
@@ -59,18 +74,30 @@ export async function connectToDirectory(
     retryDelayMs: settings.SCIM_RETRY_DELAY_MS,
     maxConcurrency: settings.SCIM_MAX_CONCURRENCY,
   });
+  const client = createScimClient({
+    profile,
+    baseUrl,
+    overrides: overridesIn(settings),
+    calls: new CachedCalls({ runner, cache: state.cache, observer, shareReads: settings.SHARE_READS }),
+    locks: state.locks,
+    observer,
+    maxRetries: settings.SCIM_MAX_RETRIES,
+  });
+  const limits = {
+    deadlineMs: settings.REQUEST_DEADLINE_SECONDS * 1000,
+    maxReads: settings.MAX_DIRECTORY_READS,
+  };
+  const openSession = (access: Access): ScimSession =>
+    new ScimSession(client, { ...access, budget: new RequestBudget(limits) });
   return {
-    client: createScimClient({
-      profile,
-      baseUrl,
-      overrides: overridesIn(settings),
-      runner,
-      cache: state.cache,
-      observer,
-      shareReads: settings.SHARE_READS,
-      deadlineMs: settings.REQUEST_DEADLINE_SECONDS * 1000,
-      maxReads: settings.MAX_DIRECTORY_READS,
-    }),
+    client,
+    openSession,
+    openDirectory(access) {
+      const session = openSession(access);
+      const live = new LiveSource(session);
+      const directory = new Directory(live, live, settings.MAX_MEMBERS_EXAMINED);
+      return { directory, abandon: () => session.budget.abandon() };
+    },
     heldCredential: sandbox ? fixedCredential('') : heldCredentialIn(settings, baseUrl, httpClientFor),
     orgId: sandbox?.orgId ?? (settings.WEBEX_ORG_ID && normalizeId(settings.WEBEX_ORG_ID, profile)),
     httpClientFor,
@@ -102,19 +129,25 @@ function heldCredentialIn(
 async function createState(
   settings: Settings,
   logger: Logger,
-): Promise<{ throttle: Throttle; cache: ReadCache; close?: () => void }> {
+): Promise<{ throttle: Throttle; cache: ReadCache; locks: Locks; close?: () => void }> {
   const cacheOptions = { ttlSeconds: settings.CACHE_TTL_SECONDS, maxBytes: settings.CACHE_MAX_BYTES };
   const perMinute = settings.SCIM_RATE_LIMIT_PER_MINUTE;
   if (!settings.REDIS_URL)
-    return { throttle: new MemoryThrottle(perMinute), cache: createMemoryCache(cacheOptions) };
+    return {
+      throttle: new MemoryThrottle(perMinute),
+      cache: createMemoryCache(cacheOptions),
+      locks: createMemoryLocks(),
+    };
 
   // Loaded on demand, to keep the Redis client out of every other start-up.
   const { RedisLink } = await import('./transport/redis/link.js');
   const { createRedisCache, createRedisThrottle } = await import('./transport/redis/shared-state.js');
+  const { createRedisLocks } = await import('./transport/redis/locks.js');
   const link = new RedisLink(settings.REDIS_URL);
   const state = {
     throttle: createRedisThrottle(link, perMinute),
     cache: createRedisCache(link, cacheOptions),
+    locks: createRedisLocks(link),
   };
   link.listen({
     up: () => logger.info('Redis is connected'),
@@ -136,6 +169,8 @@ function overridesIn(settings: Settings): Partial<Capabilities> {
     inlineMemberCap: settings.SCIM_INLINE_MEMBER_CAP,
     memberRemoval: settings.SCIM_MEMBER_REMOVAL,
     membersSource: settings.SCIM_MEMBERS_SOURCE,
+    readLagMs:
+      settings.SCIM_READ_LAG_SECONDS === undefined ? undefined : settings.SCIM_READ_LAG_SECONDS * 1000,
   });
 }
 

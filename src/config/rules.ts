@@ -1,7 +1,7 @@
 // Mistakes that lie in how settings go together.
 import { asDirectoryError } from '../model/errors.js';
 import { normalizeId } from '../scim/ids.js';
-import { WEBEX } from '../scim/profile.js';
+import { WEBEX } from '../scim/providers/webex.js';
 import type { SettingName, Settings } from './settings.js';
 
 export interface Draft {

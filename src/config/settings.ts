@@ -128,6 +128,7 @@ export const SETTINGS = {
   SCIM_MAX_PAGE_SIZE: whole(1, 500).optional(),
   SCIM_MEMBER_CHUNK_SIZE: whole(1, 20_000).optional(),
   SCIM_BULK_MAX_OPERATIONS: whole(0, 100).optional(),
+  SCIM_READ_LAG_SECONDS: seconds(0).optional(),
   SCIM_SUPPORTS_PATCH: flag.optional(),
   SCIM_SUPPORTS_FILTER: flag.optional(),
   SCIM_SUPPORTS_SORT: flag.optional(),

@@ -1,4 +1,4 @@
-import type { ScimSession } from '../scim/session.js';
+import type { ReadActivity } from '../model/source.js';
 
 /** One slow read must not hold up the rest of a query for long. */
 const MAX_WAIT_MS = 1000;
@@ -8,7 +8,7 @@ const MAX_WAIT_MS = 1000;
  * Pages that arrive at different times then still share batches, where the default schedule
  * would send a part-filled batch after each.
  */
-export function createBatchClock(session: ScimSession): (dispatch: () => void) => void {
+export function createBatchClock(activity: ReadActivity): (dispatch: () => void) => void {
   let waiting: (() => void)[] = [];
   let timer: NodeJS.Timeout | undefined;
 
@@ -25,12 +25,12 @@ export function createBatchClock(session: ScimSession): (dispatch: () => void) =
     if (waiting.length === 0) return;
     setImmediate(() => {
       // Root fields wait for no one: they would only add a round trip to the query.
-      if (session.readsInFlight === 0 || session.readsEnded === 0) release();
+      if (activity.readsInFlight === 0 || activity.readsEnded === 0) release();
       else if (waiting.length > 0) timer ??= setTimeout(release, MAX_WAIT_MS);
     });
   }
 
-  session.onIdle = releaseIfIdle;
+  activity.onIdle = releaseIfIdle;
   return (dispatch) => {
     if (waiting.push(dispatch) === 1) releaseIfIdle();
   };

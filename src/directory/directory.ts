@@ -1,43 +1,57 @@
+import DataLoader from 'dataloader';
 import { DirectoryError } from '../model/errors.js';
-import { normalizeId } from '../scim/ids.js';
 import type { Group, User } from '../model/resources.js';
-import { groupCollection } from '../scim/reads/groups.js';
-import { userCollection } from '../scim/reads/users.js';
-import type { ScimSession } from '../scim/session.js';
+import type { ReadSource, WriteSource } from '../model/source.js';
 import { createBatchClock } from './batch-clock.js';
 import { Loader } from './loader.js';
 
-/** What one request has read so far. The functions in reads/ and writes/ work on it. */
+interface Loaders {
+  groups?: Loader<Group>;
+  users?: Loader<User>;
+  groupIds?: DataLoader<User, string[], string>;
+}
+
+/** One request's view of the directory: its sources, and what it has read so far. */
 export class Directory {
   private readonly schedule: (dispatch: () => void) => void;
-  private seen: { groups?: Loader<Group>; users?: Loader<User>; results?: Map<string, Promise<unknown>> } =
-    {};
-
+  private loaders: Loaders = {};
   private examined = 0;
 
   constructor(
-    readonly session: ScimSession,
+    readonly source: ReadSource,
+    readonly writer: WriteSource,
     private readonly maxExamined: number,
   ) {
-    this.schedule = createBatchClock(session);
+    this.schedule = createBatchClock(source.activity);
   }
 
   get groups(): Loader<Group> {
-    return (this.seen.groups ??= new Loader(
-      (detailed) => groupCollection(this.session, detailed),
+    return (this.loaders.groups ??= new Loader(
+      (ids, detailed) => this.source.groupsByIds(ids, detailed),
       this.schedule,
     ));
   }
 
   get users(): Loader<User> {
-    return (this.seen.users ??= new Loader(
-      (detailed) => userCollection(this.session, detailed),
+    return (this.loaders.users ??= new Loader(
+      (ids, detailed) => this.source.usersByIds(ids, detailed),
       this.schedule,
     ));
   }
 
+  /** For users who came without their groups. */
+  get groupIds(): DataLoader<User, string[], string> {
+    return (this.loaders.groupIds ??= new DataLoader<User, string[], string>(
+      (users) => this.source.groupIdsOfUsers(users),
+      {
+        cacheKeyFn: ({ id }) => id,
+        batchScheduleFn: this.schedule,
+      },
+    ));
+  }
+
   id(pasted: string, field?: string[]): string {
-    return normalizeId(pasted, this.session.profile, field);
+    return this.source.normalizeId(pasted, field);
   }
 
   /** Lists that were read once can be walked many times over, so the limit on reads does not bound that work. */
@@ -48,17 +62,9 @@ export class Directory {
     throw new DirectoryError('LIMIT_EXCEEDED', message);
   }
 
-  /** Runs `read` once for each key. */
-  once<T>(key: unknown[], read: () => Promise<T>): Promise<T> {
-    const results = (this.seen.results ??= new Map<string, Promise<unknown>>());
-    const name = JSON.stringify(key);
-    if (!results.has(name)) results.set(name, read());
-    return results.get(name) as Promise<T>;
-  }
-
   /** Forgets what was read. Writes plan from reads of their own, so the payload sees their effects. */
   beginMutation(): void {
-    this.seen = {};
-    this.session.beginMutation();
+    this.loaders = {};
+    this.writer.beginMutation();
   }
 }

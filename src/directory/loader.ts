@@ -1,10 +1,9 @@
 import DataLoader from 'dataloader';
 import { asDirectoryError } from '../model/errors.js';
 import type { Resource } from '../model/resources.js';
-import { BATCH_SIZE, getMany } from '../scim/reads/batches.js';
-import type { Addressable } from '../scim/reads/collection.js';
+import { BATCH_SIZE, type Found } from '../model/source.js';
 
-type CollectionFor<T extends Resource> = (detailed: boolean) => Addressable<T> | Promise<Addressable<T>>;
+type ReadBatch<T> = (ids: readonly string[], detailed: boolean) => Promise<Found<T>[]>;
 
 /** Loads by id, briefly or in detail: a group with its members, a user with their groups. */
 export class Loader<T extends Resource> {
@@ -13,7 +12,7 @@ export class Loader<T extends Resource> {
   private detailed?: DataLoader<string, T | null>;
 
   constructor(
-    readonly collectionFor: CollectionFor<T>,
+    private readonly readBatch: ReadBatch<T>,
     private readonly schedule: (dispatch: () => void) => void,
   ) {}
 
@@ -37,7 +36,7 @@ export class Loader<T extends Resource> {
     return new DataLoader<string, T | null>(
       async (ids) => {
         try {
-          return await getMany(await this.collectionFor(detailed), ids);
+          return await this.readBatch(ids, detailed);
         } catch (error) {
           // As results, not a rejection: DataLoader forgets a rejected batch and would ask again.
           return ids.map(() => asDirectoryError(error));

@@ -1,6 +1,7 @@
-// What a write reports.
+// What a mutation reports.
 import { asDirectoryError, hasCode, type DirectoryError, type ErrorCode } from '../model/errors.js';
 import { bareGroup, type Group } from '../model/resources.js';
+import type { WriteReport, Written } from '../model/writes.js';
 import type { Directory } from './directory.js';
 
 export interface UserError {
@@ -12,6 +13,7 @@ export interface UserError {
     | 'TOO_MANY_REMOVALS'
     | 'UNSUPPORTED'
     | 'PARTIALLY_APPLIED'
+    | 'MEMBERS_LOST'
     | 'FAILED'
     | 'OUTCOME_UNKNOWN';
   message: string;
@@ -19,20 +21,12 @@ export interface UserError {
   trackingId?: string;
 }
 
-/** The group that a write left behind. */
-export interface Written {
-  id: string;
-  /** As the last write's reply showed it. Without that, it is read back. */
-  current?: Group;
-  /** Stands in for a new group that cannot be read back, so that its id is never lost. */
-  asCreated?: Group;
-}
-
 export interface GroupOutcome {
   written?: Written;
   added?: string[];
   removed?: string[];
   pending: string[];
+  lost: string[];
   userErrors: UserError[];
 }
 
@@ -97,12 +91,37 @@ export async function reportingErrors(
   try {
     return await write();
   } catch (error) {
-    return { pending: [], userErrors: correctable(error, idField) };
+    return refused(correctable(error, idField));
   }
 }
 
-export function succeeded(written: Written): GroupOutcome {
-  return { written, pending: [], userErrors: [] };
+export function refused(userErrors: UserError[]): GroupOutcome {
+  return { pending: [], lost: [], userErrors };
+}
+
+/** Throws a failure that the caller cannot correct, unless something was written or lost before it. */
+export function outcomeOf(report: WriteReport, idField?: string[]): GroupOutcome {
+  const { added, removed, pending, failure, isPartial, ignored, loss } = report;
+  const outcome: GroupOutcome = {
+    written: report,
+    added,
+    removed,
+    pending,
+    lost: loss?.ids ?? [],
+    userErrors: [],
+  };
+  if (failure && !isPartial && !loss)
+    return { ...outcome, written: undefined, userErrors: correctable(failure, idField) };
+
+  if (loss) outcome.userErrors.push({ code: 'MEMBERS_LOST', message: loss.message });
+  if (failure) {
+    const counts =
+      added && removed && `: ${added.length} added, ${removed.length} removed, ${pending.length} pending`;
+    const message = `Only part of the write was applied${counts ?? ''}. ${failure.message}`;
+    outcome.userErrors.push({ ...userError('PARTIALLY_APPLIED', failure), message });
+  }
+  if (ignored) outcome.userErrors.push(userError('UNSUPPORTED', ignored));
+  return outcome;
 }
 
 export async function readBack(

@@ -1,14 +1,11 @@
 // Relay connections and their cursors.
 import { crc32 } from 'node:zlib';
 import { z } from 'zod';
-import type { IdPosition } from '../directory/reads/by-id.js';
-import type { MemberPosition } from '../directory/reads/members.js';
 import type { DepthPosition } from '../directory/reads/nesting.js';
-import type { TrailPosition } from '../scim/reads/trail.js';
 import { DirectoryError } from '../model/errors.js';
 import { parseObject } from '../model/json.js';
 import type { Group, Member, User } from '../model/resources.js';
-import type { Page } from '../scim/reads/paging.js';
+import type { IdPosition, MemberPosition, Page, TrailPosition } from '../model/pages.js';
 import type { PageInfo } from './generated/types.js';
 
 /** All that makes a list the list it is. A cursor is good for that list alone. */
@@ -35,6 +32,8 @@ const trailPosition = z.object({
 });
 export const listPosition: z.ZodType<TrailPosition> = trailPosition.extend({
   page: z.object({ index: count, count: count.min(1).max(500), cursor: text.optional() }).optional(),
+  checksum: z.uint32().optional(),
+  byId: z.boolean().optional(),
 });
 export const memberPosition: z.ZodType<MemberPosition> = z.union([
   trailPosition.extend({ source: z.enum(['inline', 'paged']) }),

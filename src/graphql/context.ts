@@ -1,5 +1,5 @@
 import type { Directory } from '../directory/directory.js';
-import type { Usage } from '../transport/observer.js';
+import type { Usage } from '../model/usage.js';
 
 /** One request's state. Rights are checked on first use, so introspection needs no credential. */
 export interface RequestScope {

@@ -1,8 +1,9 @@
 // Plans directory reads from the selection set.
 import { getArgumentValues, type FieldNode, type GraphQLObjectType, type GraphQLResolveInfo } from 'graphql';
-import { isPagedWalk, type MembersRequest } from '../directory/reads/members.js';
 import { DirectoryError } from '../model/errors.js';
+import { isPagedWalk } from '../model/pages.js';
 import type { MemberType } from '../model/resources.js';
+import type { MembersRequest } from '../model/source.js';
 import { decodeCursor, memberPosition, peekCursor, type ListIdentity } from './connection.js';
 import type { GroupMembersArgs } from './generated/types.js';
 import { selectionBelow, selectionOfItems, type Selection } from './selection.js';
@@ -62,7 +63,7 @@ export function membersRequest(groupId: string, args: GroupMembersArgs): Members
   return { type, after, first: args.first ?? DEFAULT_MEMBER_PAGE };
 }
 
-/** The one page of /Members that answers the whole selection on a group, if there is one. */
+/** The one page of members that answers the whole selection on a group, if there is one. */
 export function soleMembersRequest(groupId: string, info: GraphQLResolveInfo): MembersRequest | undefined {
   const selection = selectionBelow(info.fieldNodes, info);
   const [node, ...others] = selection.get('members') ?? [];
@@ -75,7 +76,7 @@ export function soleMembersRequest(groupId: string, info: GraphQLResolveInfo): M
   }
   const request = requestIfValid(groupId, node, info);
   if (request?.after) return isPagedWalk(request.after) ? request : undefined;
-  // /Members does not give `$ref`, so a list that fits inside the group is better read there.
+  // A page that is read apart has no `ref`, so a list that fits inside the group is better read there.
   return selectionOfItems(selectionBelow([node, ...others], info), info).has('ref') ? undefined : request;
 }
 

@@ -1,14 +1,14 @@
 import { GraphQLScalarType } from 'graphql';
 import { z } from 'zod';
 import { invalidResponse } from '../model/errors.js';
+import { parseInstant } from '../model/json.js';
 
 const rfc3339 = z.iso.datetime({ offset: true });
 
 /** For resolvers, not for `serialize`: graphql-jit drops the code of an error thrown there. */
 export function asDateTime(text: string | undefined): string | null {
   if (text === undefined || rfc3339.safeParse(text).success) return text ?? null;
-  // Some directories leave the time zone out. SCIM's timestamps are in UTC.
-  const instant = new Date(/^[\d-]+[T ][\d:.]+$/.test(text) ? `${text}Z` : text);
+  const instant = new Date(parseInstant(text));
   if (Number.isNaN(instant.getTime())) throw invalidResponse('sent a timestamp that cannot be read');
   return instant.toISOString();
 }

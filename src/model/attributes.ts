@@ -1,6 +1,5 @@
 import { DirectoryError } from './errors.js';
 import { valueAt } from './json.js';
-import type { Group } from './resources.js';
 import { CORE_GROUP, CORE_USER } from './urns.js';
 
 const CORE_PREFIXES = [CORE_GROUP, CORE_USER].map((urn) => `${urn.toLowerCase()}:`);
@@ -15,7 +14,7 @@ export function lookUp(resource: unknown, fullPath: string): unknown {
   return valueAt(resource, path) ?? lookUp(extension, path.slice(schemaEnd + 1));
 }
 
-export function groupAttribute(group: Group, pasted: string): unknown {
+export function checkAttributePath(pasted: string): string {
   const path = pasted.trim();
   if (addressesMembers(path)) {
     throw new DirectoryError('BAD_USER_INPUT', 'Use the `members` field: the attribute may be a cut list.');
@@ -26,7 +25,14 @@ export function groupAttribute(group: Group, pasted: string): unknown {
       '`path` must be an attribute path with no filter, such as "meta.created" or "urn:example:2.0:Group:costCenter".',
     );
   }
-  return lookUp(group.raw, path);
+  return path;
+}
+
+/** The top-level key that holds a path's value, in lower case: an attribute or an extension's URI. */
+export function topLevelKey(fullPath: string): string {
+  const path = withoutCoreSchema(fullPath).toLowerCase();
+  const schemaEnd = path.lastIndexOf(':');
+  return schemaEnd < 0 ? path.replace(/\..*/, '') : path.slice(0, schemaEnd);
 }
 
 export function addressesMembers(path: string): boolean {

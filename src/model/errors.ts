@@ -64,3 +64,14 @@ export function nullIfNotFound(error: unknown): null {
   if (hasCode(error, 'NOT_FOUND')) return null;
   throw error;
 }
+
+export function noSuchGroup(): DirectoryError {
+  return new DirectoryError('NOT_FOUND', 'There is no such group.');
+}
+
+export function lostPlace(): DirectoryError {
+  return new DirectoryError(
+    'BAD_USER_INPUT',
+    'The list has changed too much since this cursor was issued. Start again from the first page.',
+  );
+}

@@ -1,14 +1,64 @@
-// Catches a directory that ignores a filter. Directories differ in collation and in what they return,
-// so the verdict is undefined wherever a reasonable one could go either way.
+// Holds a resource against a filter.
 import { lookUp } from './attributes.js';
-import { isObject, valueAt } from './json.js';
-import type { FilterNode, Literal, Operator } from './filter.js';
+import { isObject, parseInstant, valueAt } from './json.js';
+import { byCodeUnit } from './lists.js';
+import type { Comparison, FilterNode, Literal, Operator } from './filter.js';
 
 type Verdict = boolean | undefined;
 
 const ALWAYS_RETURNED = /^(id|displayName|externalId|userName)$/i;
+const CASE_EXACT = /^(id|externalId|members(\.value)?|groups(\.value)?)$/i;
 const TIMESTAMP = /^\d{4}-\d\d-\d\dT/;
 
+/** The gateway's own reading, for searches that it does itself. Only ids compare in exact letter case. */
+export function satisfies(filter: FilterNode, resource: unknown): boolean {
+  switch (filter.op) {
+    case 'and':
+      return filter.terms.every((term) => satisfies(term, resource));
+    case 'or':
+      return filter.terms.some((term) => satisfies(term, resource));
+    case 'not':
+      return !satisfies(filter.term, resource);
+    case 'ne':
+      return !satisfies({ ...filter, op: 'eq' }, resource);
+  }
+  const values = valuesAt(resource, filter.path);
+  if (filter.op === 'pr') return values.some((value) => value !== '');
+  if (filter.op === 'within') return values.some((value) => satisfies(filter.term, value));
+  if (filter.value === null) return filter.op === 'eq' && values.length === 0;
+  return values.some((value) => compares(simpleValue(value), filter));
+}
+
+function compares(actual: unknown, { op, path, value: wanted }: Comparison): boolean {
+  if (typeof wanted === 'boolean' || wanted === null)
+    return op === 'eq' && String(actual).toLowerCase() === String(wanted);
+  if (typeof wanted === 'object') return isInOrder(op, Number(actual) - Number(wanted.number));
+  const text = String(actual);
+  if (TIMESTAMP.test(text) && TIMESTAMP.test(wanted) && !['sw', 'ew', 'co'].includes(op)) {
+    return isInOrder(op, parseInstant(text) - parseInstant(wanted));
+  }
+  const [left, right] = CASE_EXACT.test(path) ? [text, wanted] : [text.toLowerCase(), wanted.toLowerCase()];
+  return holdsForText(left, op, right) ?? isInOrder(op, byCodeUnit(left, right));
+}
+
+function isInOrder(op: Operator, difference: number): boolean {
+  if (difference === 0) return op === 'eq' || op === 'ge' || op === 'le';
+  return difference > 0 ? op === 'gt' || op === 'ge' : difference < 0 && (op === 'lt' || op === 'le');
+}
+
+export function valuesAt(resource: unknown, path: string): unknown[] {
+  return [lookUp(resource, path) ?? []].flat();
+}
+
+/** A filter on a complex attribute, such as `emails`, means its `value`. */
+export function simpleValue(value: unknown): unknown {
+  return isObject(value) ? valueAt(value, 'value') : value;
+}
+
+/**
+ * For checking a directory's results. Directories differ in collation and in what they return,
+ * so the verdict is undefined wherever a reasonable one could go either way.
+ */
 export function matches(filter: FilterNode, resource: unknown): Verdict {
   switch (filter.op) {
     case 'and':
@@ -18,7 +68,7 @@ export function matches(filter: FilterNode, resource: unknown): Verdict {
     case 'not':
       return not(matches(filter.term, resource));
   }
-  const values = [lookUp(resource, filter.path) ?? []].flat();
+  const values = valuesAt(resource, filter.path);
   if (values.length === 0) {
     const matchesAbsence = filter.op === 'ne' || ('value' in filter && filter.value === null);
     return ALWAYS_RETURNED.test(filter.path) && !matchesAbsence ? false : undefined;
@@ -26,16 +76,18 @@ export function matches(filter: FilterNode, resource: unknown): Verdict {
   if (filter.op === 'pr') return values.includes('') ? undefined : true;
   if (filter.op === 'within') return any(values.map((value) => matches(filter.term, value)));
   const { op, value: wanted } = filter;
-  return any(values.map((value) => holds(isObject(value) ? valueAt(value, 'value') : value, op, wanted)));
+  return any(values.map((value) => holds(simpleValue(value), op, wanted)));
 }
 
 function holds(actual: unknown, op: Operator, wanted: Literal): Verdict {
   if (op === 'ne') return not(holds(actual, 'eq', wanted));
+  if (isObject(wanted))
+    return Number.isSafeInteger(actual) ? isInOrder(op, Number(actual) - Number(wanted.number)) : undefined;
   if (typeof actual !== 'string' || typeof wanted !== 'string') {
     return op === 'eq' && typeof actual === typeof wanted ? actual === wanted : undefined;
   }
   if (TIMESTAMP.test(actual) && TIMESTAMP.test(wanted)) {
-    const later = Date.parse(actual) - Date.parse(wanted);
+    const later = parseInstant(actual) - parseInstant(wanted);
     // Timestamps are often shown to the second but compared more finely.
     if (!(Math.abs(later) >= 1000)) return undefined;
     if (op === 'gt' || op === 'ge') return later > 0;

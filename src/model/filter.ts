@@ -3,10 +3,19 @@ import { DirectoryError } from './errors.js';
 
 export const OPERATORS = ['eq', 'ne', 'co', 'sw', 'ew', 'gt', 'ge', 'lt', 'le'] as const;
 export type Operator = (typeof OPERATORS)[number];
-export type Literal = string | number | boolean | null;
+/** A number stays as it was written, because a double would round a long one. */
+export type Literal = string | boolean | null | { number: string };
+
+export interface Comparison {
+  op: Operator;
+  path: string;
+  value: Literal;
+  /** Letter case must not matter, whatever the directory's habit. */
+  anyCase?: boolean;
+}
 
 export type FilterNode =
-  | { op: Operator; path: string; value: Literal }
+  | Comparison
   | { op: 'pr'; path: string }
   | { op: 'and' | 'or'; terms: FilterNode[] }
   | { op: 'not'; term: FilterNode }
@@ -18,7 +27,7 @@ export type Filter = FilterNode | boolean;
 /** Servers commonly refuse a request line past 8 KiB, and escaping only makes a filter longer. */
 export const MAX_FILTER_LENGTH = 8192;
 
-export function compare(path: string, op: Operator, value: Literal): FilterNode {
+export function compare(path: string, op: Operator, value: Literal): Comparison {
   return { op, path, value };
 }
 
@@ -43,9 +52,10 @@ function join(op: 'and' | 'or', filters: Filter[]): FilterNode | undefined {
   return terms.length > 1 ? { op, terms } : terms[0];
 }
 
-export function usesOr(filter: FilterNode): boolean {
-  if ('terms' in filter) return filter.op === 'or' || filter.terms.some(usesOr);
-  return 'term' in filter && usesOr(filter.term);
+/** The filter and every filter inside it, but for those within brackets, whose paths are relative. */
+export function nodesOf(filter: FilterNode): FilterNode[] {
+  if ('terms' in filter) return [filter, ...filter.terms.flatMap(nodesOf)];
+  return filter.op === 'not' ? [filter, ...nodesOf(filter.term)] : [filter];
 }
 
 export function printFilter(filter: FilterNode): string {
@@ -62,8 +72,12 @@ export function printFilter(filter: FilterNode): string {
     case 'pr':
       return `${filter.path} pr`;
     default:
-      return `${filter.path} ${filter.op} ${JSON.stringify(filter.value)}`;
+      return `${filter.path} ${filter.op} ${printLiteral(filter.value)}`;
   }
+}
+
+function printLiteral(value: Literal): string {
+  return typeof value === 'object' && value !== null ? value.number : JSON.stringify(value);
 }
 
 export function assertFilterFits(text: string): void {

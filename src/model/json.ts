@@ -1,3 +1,5 @@
+import { invalidResponse } from './errors.js';
+
 export type JsonObject = Record<string, unknown>;
 
 export function isObject(value: unknown): value is JsonObject {
@@ -68,4 +70,15 @@ export function without(object: JsonObject, name: string): JsonObject {
   if (omitted === undefined) return object;
   const { [omitted]: _, ...rest } = object;
   return rest;
+}
+
+/** In epoch milliseconds. Some directories leave the time zone out, and SCIM's timestamps are in UTC. */
+export function parseInstant(text: string): number {
+  return Date.parse(/^[\d-]+[T ][\d:.]+$/.test(text) ? `${text}Z` : text);
+}
+
+export function required(json: unknown, name: string, what: string): string {
+  const text = textAt(json, name);
+  if (!text) throw invalidResponse(`sent ${what} with no "${name}"`);
+  return text;
 }

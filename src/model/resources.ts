@@ -9,6 +9,8 @@ export interface Resource {
   id: string;
   /** The attributes as the directory sent them, without `members`. */
   raw: JsonObject;
+  /** Set where this way of reading may have left attributes out. The source can then look for them. */
+  readVia?: 'list' | 'id' | 'selection';
 }
 
 export interface Member {
@@ -34,6 +36,7 @@ export interface Delegate {
 export interface Inheritance {
   type: string;
   value: string;
+  locationId?: string;
   nested?: boolean;
   scope: string[];
 }
@@ -55,7 +58,12 @@ export interface Group extends Resource {
   managedBy: Delegate[];
   inheritances: Inheritance[];
   /** The members that came with the group. Undefined when the reply says nothing about them. */
-  inline?: { members: Member[]; complete: boolean };
+  inline?: {
+    members: Member[];
+    complete: boolean;
+    /** As the directory sent them, where they may have to be sent back. */
+    entries?: unknown[];
+  };
 }
 
 export interface User extends Resource {
@@ -74,33 +82,6 @@ export interface User extends Resource {
 }
 
 export type MemberReference = Pick<Member, 'id' | 'type'>;
-
-/** What a write sets. Undefined leaves an attribute out; null clears it. */
-export interface GroupFields {
-  displayName?: string;
-  externalId?: string | null;
-  usage?: string | null;
-  ownerIds?: string[] | null;
-  managedBy?: Delegate[] | null;
-  inheritances?: (Omit<Inheritance, 'scope'> & { scope?: string[] })[] | null;
-}
-
-export interface GroupDraft {
-  fields: GroupFields;
-  members?: MemberReference[];
-}
-
-/** A change that is safe to send twice. */
-export type GroupChange =
-  | { kind: 'set'; fields: GroupFields }
-  | { kind: 'addMembers'; members: MemberReference[] }
-  | { kind: 'removeMembers' | 'addOwners' | 'removeOwners'; ids: string[] };
-
-export interface PatchOperation {
-  op: 'add' | 'replace' | 'remove';
-  path?: string;
-  value?: unknown;
-}
 
 /** Ids should be unique across resources, but with integer keys a user and a group can share one. */
 export function memberKey({ id, type }: MemberReference): string {

@@ -1,6 +1,6 @@
 import { asDirectoryError, hasCode } from '../model/errors.js';
 import { countAt, flagAt, valueAt, withoutUndefined, type JsonObject } from '../model/json.js';
-import type { Capabilities } from './profile.js';
+import type { Capabilities } from './providers/profile.js';
 import type { ScimSession } from './session.js';
 
 const MAX_PAGE_SIZE = 500;
@@ -8,30 +8,26 @@ const MAX_BULK_OPERATIONS = 100;
 const RETRY_DISCOVERY_MS = 30_000;
 
 /** The profile's defaults, then what the directory says of itself, then the operator's settings. */
-export function capabilitiesOf(session: ScimSession): Promise<Capabilities> {
-  return (session.capabilities ??= combine(session));
-}
-
-async function combine(session: ScimSession): Promise<Capabilities> {
+export async function findCapabilities(session: ScimSession): Promise<Capabilities> {
   const { profile, overrides } = session.client;
   const discovered = profile.discoversCapabilities ? await discover(session) : undefined;
   return { ...profile.capabilities, ...discovered, ...overrides };
 }
 
 async function discover(session: ScimSession): Promise<Partial<Capabilities>> {
-  const { lessons } = session;
-  if (lessons.discovered && Date.now() < lessons.discovered.until) return lessons.discovered.capabilities;
+  const { facts } = session;
+  if (facts.discovered && Date.now() < facts.discovered.until) return facts.discovered.capabilities;
   try {
     const capabilities = await session.read('/ServiceProviderConfig', readServiceProviderConfig);
-    lessons.discovered = { capabilities, until: Infinity };
+    facts.discovered = { capabilities, until: Infinity };
   } catch (error) {
     const { details } = asDirectoryError(error);
     // With no answer at all, or none for this credential, the next call would fail as well.
     if (details.status === undefined || hasCode(error, 'UNAUTHENTICATED', 'RATE_LIMITED')) throw error;
     const passing = hasCode(error, 'UPSTREAM_UNAVAILABLE', 'UPSTREAM_TIMEOUT');
-    lessons.discovered = { capabilities: {}, until: passing ? Date.now() + RETRY_DISCOVERY_MS : Infinity };
+    facts.discovered = { capabilities: {}, until: passing ? Date.now() + RETRY_DISCOVERY_MS : Infinity };
   }
-  return lessons.discovered.capabilities;
+  return facts.discovered.capabilities;
 }
 
 function readServiceProviderConfig(config: JsonObject): Partial<Capabilities> {

@@ -1,50 +1,43 @@
 // What all requests to one directory have in common.
 import { LRUCache } from 'lru-cache';
-import type { Group, ResourceKind } from '../model/resources.js';
+import type { CachedCalls } from '../transport/cached-calls.js';
+import type { Locks } from '../transport/locks.js';
 import type { Observer } from '../transport/observer.js';
-import type { Capabilities, Profile } from './profile.js';
-import type { ReadCache } from '../transport/read-cache.js';
-import type { CallRunner } from '../transport/calls.js';
-import { SharedReads } from '../transport/shared-reads.js';
+import { Facts, type WriteForm } from './facts.js';
+import type { Capabilities, Profile } from './providers/profile.js';
+import type { RecentWrite } from './writes/lag.js';
 
 export interface ScimClientOptions {
   profile: Profile;
   baseUrl: string;
   overrides: Partial<Capabilities>;
-  runner: CallRunner;
-  cache: ReadCache;
+  calls: CachedCalls;
+  locks: Locks;
   observer: Observer;
-  shareReads: boolean;
-  deadlineMs: number;
-  maxReads: number;
-}
-
-/** What was found out about the directory. It is kept per credential, so no caller can mislead another. */
-export interface Lessons {
-  ownOrgId?: string;
-  discovered?: { capabilities: Partial<Capabilities>; until: number };
-  cannotBatch?: Partial<Record<ResourceKind, boolean>>;
-  understandsOr?: Partial<Record<ResourceKind, boolean>>;
-  dottedExtensionPaths?: boolean;
-  hasNoBulk?: boolean;
+  maxRetries: number;
 }
 
 export interface ScimClient extends ScimClientOptions {
-  sharedReads: SharedReads;
-  /** By group id: what the reply to the last write showed. */
-  recentWrites: LRUCache<string, { meta: Group['meta']; requestId: string }>;
-  lessonsFor(credentialKey: string): Lessons;
+  /** By group id. */
+  recentWrites: LRUCache<string, RecentWrite>;
+  /** Forms of write that wiped a group, each with the time until which no caller may use it. */
+  bannedForms: Map<WriteForm, number>;
+  factsFor(credentialKey: string): Facts;
 }
 
 /** Long enough to save the calls, short enough to notice a directory that was mended. */
-const LESSON_TTL_MS = 3_600_000;
+export const FACTS_TTL_MS = 3_600_000;
 
 export function createScimClient(options: ScimClientOptions): ScimClient {
-  const lessons = new LRUCache<string, Lessons>({ max: 10_000, ttl: LESSON_TTL_MS, memoMethod: () => ({}) });
+  const facts = new LRUCache<string, Facts>({
+    max: 10_000,
+    ttl: FACTS_TTL_MS,
+    memoMethod: () => new Facts(),
+  });
   return {
     ...options,
-    sharedReads: new SharedReads(),
-    recentWrites: new LRUCache({ max: 10_000 }),
-    lessonsFor: (key) => lessons.memo(key),
+    recentWrites: new LRUCache({ max: 10_000, ttl: 1, ttlAutopurge: true }),
+    bannedForms: new Map(),
+    factsFor: (key) => facts.memo(key),
   };
 }

@@ -1,5 +1,5 @@
 import { DirectoryError } from '../model/errors.js';
-import type { Profile } from './profile.js';
+import type { Profile } from './providers/profile.js';
 
 const MAX_ID_LENGTH = 512;
 const UUID = /^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/i;

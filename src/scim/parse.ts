@@ -1,6 +1,15 @@
 // Reads the directory's JSON into the model. An entry that cannot be read is an error, never skipped.
 import { invalidResponse } from '../model/errors.js';
-import { flagAt, isObject, listAt, textAt, valueAt, without, type JsonObject } from '../model/json.js';
+import {
+  flagAt,
+  isObject,
+  listAt,
+  required,
+  textAt,
+  valueAt,
+  without,
+  type JsonObject,
+} from '../model/json.js';
 import {
   memberKey,
   type Delegate,
@@ -12,24 +21,27 @@ import {
 } from '../model/resources.js';
 import { ENTERPRISE_USER, WEBEX_GROUP } from '../model/urns.js';
 
-/** All that `readUser` looks at. */
-export const USER_ATTRIBUTES = `id,userName,displayName,name,emails,active,title,externalId,photos,${ENTERPRISE_USER}:department`;
-
-export interface MemberReading {
-  /** What a reply with no members means: that there are none, or nothing. */
-  whenAbsent: 'empty' | 'unknown';
-  /** A list this long may have been cut. */
-  cap: number;
+export interface GroupReading {
+  /** Without this, the reply's members are ignored. */
+  members?: MemberReading;
+  readVia?: Group['readVia'];
 }
 
-/** Without `reading`, the reply's members are ignored. */
-export function readGroup(json: unknown, reading?: MemberReading, etag?: string): Group {
+interface MemberReading {
+  /** A list this long may have been cut. */
+  cap: number;
+  /** Otherwise a reply with no members proves nothing. */
+  noneMeansEmpty: boolean;
+}
+
+export function readGroup(json: unknown, { members, readVia }: GroupReading, etag?: string): Group {
   if (!isObject(json)) throw invalidResponse('sent a group that is not an object');
   const meta = valueAt(json, 'meta');
   const extension = valueAt(json, WEBEX_GROUP);
   return {
     id: required(json, 'id', 'a group'),
     raw: without(json, 'members'),
+    readVia,
     displayName: textAt(json, 'displayName') ?? required(json, 'displayName', 'a group'),
     externalId: textAt(json, 'externalId'),
     usage: textAt(extension, 'usage'),
@@ -45,16 +57,19 @@ export function readGroup(json: unknown, reading?: MemberReading, etag?: string)
     owners: listAt(extension, 'owners').map((owner) => ({ id: required(owner, 'value', 'an owner') })),
     managedBy: listAt(extension, 'managedBy').map(readDelegate),
     inheritances: listAt(extension, 'inheritances').map(readInheritance),
-    inline: reading && readInlineMembers(listAt(json, 'members'), reading),
+    inline: members && readInlineMembers(json, members),
   };
 }
 
-function readInlineMembers(listed: unknown[], { whenAbsent, cap }: MemberReading): Group['inline'] {
-  if (listed.length === 0 && whenAbsent === 'unknown') return undefined;
+function readInlineMembers(group: JsonObject, { cap, noneMeansEmpty }: MemberReading): Group['inline'] {
+  const listed = listAt(group, 'members');
+  if (listed.length === 0 && !noneMeansEmpty) {
+    return valueAt(group, 'members') === undefined ? undefined : { members: [], complete: false };
+  }
   const members = listed.map(readMember);
   const seen = new Set<string>();
   const distinct = members.filter((member) => seen.size < seen.add(memberKey(member)).size);
-  return { members: distinct, complete: listed.length < cap };
+  return { members: distinct, complete: listed.length < cap, entries: noneMeansEmpty ? undefined : listed };
 }
 
 export function readMember(json: unknown): Member {
@@ -98,19 +113,23 @@ function readInheritance(json: unknown): Inheritance {
   return {
     type: textAt(json, 'type') ?? 'role',
     value: required(json, 'value', 'an inheritance'),
+    locationId: textAt(json, 'locationId'),
     nested: flagAt(json, 'nested'),
     scope: listAt(json, 'scope').map(String),
   };
 }
 
-/** `groupsAreComplete`: a reply with no groups means that there are none. */
-export function readUser(json: unknown, groupsAreComplete: boolean): User {
+export function readUser(
+  json: unknown,
+  reading: { noGroupsMeansNone?: boolean; readVia?: User['readVia'] },
+): User {
   if (!isObject(json)) throw invalidResponse('sent a user that is not an object');
   const name = valueAt(json, 'name');
   const groupIds = listAt(json, 'groups').map((group) => required(group, 'value', "a user's group"));
   return {
     id: required(json, 'id', 'a user'),
     raw: json,
+    readVia: reading.readVia,
     userName: required(json, 'userName', 'a user'),
     displayName: textAt(json, 'displayName'),
     givenName: textAt(name, 'givenName'),
@@ -121,16 +140,10 @@ export function readUser(json: unknown, groupsAreComplete: boolean): User {
     department: textAt(valueAt(json, ENTERPRISE_USER), 'department'),
     externalId: textAt(json, 'externalId'),
     photoUrl: primaryValue(listAt(json, 'photos')),
-    groupIds: groupIds.length > 0 || groupsAreComplete ? [...new Set(groupIds)] : undefined,
+    groupIds: groupIds.length > 0 || reading.noGroupsMeansNone ? [...new Set(groupIds)] : undefined,
   };
 }
 
 function primaryValue(entries: unknown[]): string | undefined {
   return textAt(entries.find((entry) => flagAt(entry, 'primary')) ?? entries[0], 'value');
-}
-
-export function required(json: unknown, name: string, what: string): string {
-  const text = textAt(json, name);
-  if (!text) throw invalidResponse(`sent ${what} with no "${name}"`);
-  return text;
 }

@@ -2,12 +2,11 @@
 import { randomUUID } from 'node:crypto';
 import type { IncomingHttpHeaders, IncomingMessage, ServerResponse } from 'node:http';
 import type { Settings } from '../config/settings.js';
-import { Directory } from '../directory/directory.js';
+import type { Directory } from '../directory/directory.js';
 import type { GatewayContext } from '../graphql/context.js';
 import { asDirectoryError, DirectoryError } from '../model/errors.js';
 import { normalizeId } from '../scim/ids.js';
-import { Usage } from '../transport/observer.js';
-import { ScimSession } from '../scim/session.js';
+import { Usage } from '../model/usage.js';
 import { fixedCredential, type Credential } from '../transport/credentials.js';
 import type { CallerCheck, Right } from './callers.js';
 import type { DirectoryConnection } from '../sources.js';
@@ -21,10 +20,14 @@ const PLAIN_REQUEST_ID = /^[\w.:=/+-]{1,128}$/;
 
 export function createContextFactory(
   settings: Settings,
-  { client, heldCredential, orgId: defaultOrgId }: DirectoryConnection,
+  connection: DirectoryConnection,
   checkCaller: CallerCheck | undefined,
 ): ContextFactory {
-  const { profile } = client;
+  const {
+    client: { profile },
+    heldCredential,
+    orgId: defaultOrgId,
+  } = connection;
   const allowedOrgIds = [
     defaultOrgId,
     ...settings.WEBEX_ALLOWED_ORG_IDS.map((id) => normalizeId(id, profile)),
@@ -52,10 +55,10 @@ export function createContextFactory(
     try {
       const right = checkCaller ? await checkCaller(headers) : 'write';
       const credential = heldCredential ?? forwardedCredential(headers);
-      const session = new ScimSession(client, { credential, orgId: orgIdIn(headers), requestId, usage });
-      if (res.destroyed) session.abandon();
-      else res.once('close', () => session.abandon());
-      access = { directory: new Directory(session, settings.MAX_MEMBERS_EXAMINED), right };
+      const opened = connection.openDirectory({ credential, orgId: orgIdIn(headers), requestId, usage });
+      if (res.destroyed) opened.abandon();
+      else res.once('close', () => opened.abandon());
+      access = { directory: opened.directory, right };
     } catch (error) {
       access = asDirectoryError(error);
     }

@@ -1,7 +1,8 @@
 // One logical call: waits for its turn, and is sent again only where that is safe.
 import { asDirectoryError, DirectoryError, outcomeUnknown } from '../model/errors.js';
 import { keyedLimit, type KeyedLimit } from './keyed-limit.js';
-import type { Observer, Usage } from './observer.js';
+import type { Usage } from '../model/usage.js';
+import type { Observer } from './observer.js';
 import type { Throttle } from './throttle.js';
 import type { Cancellation } from './cancellation.js';
 import { tokenOf, type Credential } from './credentials.js';

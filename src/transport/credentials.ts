@@ -1,9 +1,8 @@
 import { hash } from 'node:crypto';
 import { DirectoryError } from '../model/errors.js';
-import { countAt, parseObject, textAt } from '../model/json.js';
+import { countAt, parseObject, required, textAt } from '../model/json.js';
 import { failureOfFault, failureOfReply, readReply } from './failures.js';
 import { TransportFault, type HttpClient, type HttpReply } from './http.js';
-import { required } from '../scim/parse.js';
 
 export interface Credential {
   /** A hash that stands for the credential in caches and rate limits. */

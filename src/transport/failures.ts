@@ -1,5 +1,11 @@
 // The one place that turns a failed exchange into an error.
-import { DirectoryError, invalidResponse, type ErrorCode, type ErrorDetails } from '../model/errors.js';
+import {
+  DirectoryError,
+  hasCode,
+  invalidResponse,
+  type ErrorCode,
+  type ErrorDetails,
+} from '../model/errors.js';
 import { listAt, parseObject, textAt, valueAt, type JsonObject } from '../model/json.js';
 import { WEBEX_ERROR } from '../model/urns.js';
 import type { FaultKind, HttpReply, TransportFault } from './http.js';
@@ -78,6 +84,18 @@ export function failureOfReply(reply: HttpReply, secret: string): Failure {
   };
 }
 
+/** The directory will not do this request, as opposed to being down. Some say that with a plain 500. */
+export function isRefusal(error: unknown): boolean {
+  if (!(error instanceof DirectoryError) || error.details.status === undefined) return false;
+  return hasCode(error, 'BAD_USER_INPUT', 'UNSUPPORTED', 'LIMIT_EXCEEDED') || error.details.status === 500;
+}
+
+/** For a request that has an alternative. */
+export function undefinedIfRefused(error: unknown): undefined {
+  if (isRefusal(error)) return undefined;
+  throw error;
+}
+
 export function isServerFault(status: number): boolean {
   return status >= 500 && status !== 501;
 }
@@ -97,6 +115,7 @@ export function errorOfStatus(
   const explanations = [
     textAt(body, 'detail'),
     textAt(cisco, 'details'),
+    textAt(body, 'details'),
     textAt(body, 'message'),
     ...listAt(body, 'errors').map((error) => textAt(error, 'description')),
   ];

@@ -45,17 +45,17 @@ describe('lists', () => {
   });
 
   test.each([
-    ['with a total', () => undefined],
-    ['with no total', (body) => delete body.totalResults],
-  ])('short pages that echo `count` are filled, %s', async (_, edit) => {
+    ['with a total', () => undefined, (ids) => ids],
+    ['with no total, in order of id', (body) => delete body.totalResults, sorted],
+  ])('short pages that echo `count` are filled, %s', async (_, edit, inOrder) => {
     const { one, walk, proxy, ids } = await startSeven();
     proxy.edit(LISTS, (body, { query }) => {
       body.Resources = query.startIndex > 7 ? [] : body.Resources.slice(0, 2);
       body.itemsPerPage = Number(query.count);
       edit(body);
     });
-    expect(idsOf((await one(op.GROUPS, { first: 5 })).nodes)).toEqual(ids.slice(0, 5));
-    expect(await allGroups(walk, 5)).toEqual(ids);
+    expect(idsOf((await one(op.GROUPS, { first: 5 })).nodes)).toEqual(inOrder(ids).slice(0, 5));
+    expect(await allGroups(walk, 5)).toEqual(inOrder(ids));
     expect(idsOf(await one(op.BY_IDS, { ids }))).toEqual(ids);
   });
 
@@ -102,12 +102,13 @@ describe('lists', () => {
     expect(idsOf((await one(op.GROUPS, { offset: 5 })).nodes)).toEqual(ids.slice(5));
   });
 
-  test('an ignored filter or sort is UNSUPPORTED, never a wrong list', async () => {
+  test('an ignored filter is done by the gateway, and an ignored sort is UNSUPPORTED', async () => {
     const { one, post, proxy, ids } = await startSeven();
     proxy.on(LISTS, rewriteUrl(/(filter|sortBy|sortOrder)=[^&]*&/g, ''));
+    expect(idsOf((await one(op.GROUPS, { search: 'Group 3' })).nodes)).toEqual([ids[3]]);
+    expect((await one(op.GROUPS, { filter: 'externalId eq "x"' })).nodes).toEqual([]);
     for (const variables of [
-      { search: 'Group 3' },
-      { filter: 'externalId eq "x"' },
+      { filter: 'costCenter eq "x"' },
       { orderBy: { field: 'DISPLAY_NAME', direction: 'DESC' } },
     ]) {
       expect(codesOf(await post(op.GROUPS, variables))).toEqual(['UNSUPPORTED']);
@@ -135,10 +136,8 @@ describe('a directory that answers `or` with nothing', () => {
   });
 
   test('cannot pass a search off as empty', async () => {
-    const { post } = await startWithoutOr();
-    expect(codesOf(await post('{ directoryUsers(search: "person") { totalCount } }'))).toEqual([
-      'UNSUPPORTED',
-    ]);
+    const { one } = await startWithoutOr();
+    expect(await one('{ directoryUsers(search: "person") { totalCount } }')).toEqual({ totalCount: 3 });
   });
 
   test('still has its user names resolved', async () => {
@@ -177,14 +176,10 @@ describe('members', () => {
     expect(memberIds(id)).toEqual(sorted([bob, cy]));
   });
 
-  test('never shown on a group make a write name that setting', async () => {
+  test('never shown on a group are found among the users with no setting', async () => {
     const { one, proxy, id, cy } = await startTeam();
     hideMembers(proxy, /Groups/);
-    expect(await one(op.ADD, { id, members: [{ id: cy }] })).toMatchObject({
-      added: [],
-      pending: [cy],
-      userErrors: [{ message: expect.stringContaining('SCIM_MEMBERS_SOURCE') }],
-    });
+    expect(await one(op.ADD, { id, members: [{ id: cy }] })).toMatchObject({ added: [cy], userErrors: [] });
   });
 
   test('with no type get one from `$ref`, or from a batched look-up', async () => {
@@ -228,9 +223,10 @@ describe('members', () => {
     expect(idsOf((await one(op.MEMBERS, { id })).members.nodes)).toEqual(sorted(users.slice(1)));
   });
 
-  test('read from /Users are an error when the filter is ignored', async () => {
+  test('read from /Users are an error when the filter is ignored and users carry no groups', async () => {
     const { post, proxy, id } = await startTeam({ SCIM_MEMBERS_SOURCE: 'users' });
     proxy.on(/Users/, rewriteUrl(/filter=[^&]*&/, ''));
+    proxy.edit(/Users/, ({ Resources }) => Resources.forEach((user) => delete user.groups));
     expect(codesOf(await post(op.MEMBERS, { id }))).toEqual(['UNSUPPORTED']);
   });
 
@@ -326,7 +322,7 @@ describe('writes', () => {
       removed: [ann],
       userErrors: [
         {
-          code: 'PARTIALLY_APPLIED',
+          code: 'MEMBERS_LOST',
           message: expect.stringContaining('put back. Set SCIM_MEMBER_REMOVAL=filter'),
         },
       ],
@@ -503,11 +499,10 @@ describe('a directory with no PATCH', () => {
 describe('/ServiceProviderConfig', () => {
   const byName = { orderBy: { field: 'DISPLAY_NAME' } };
 
-  test('is read once, and switches search, sort and batching off', async () => {
+  test('is read once, and switches sorting and batching off', async () => {
     const { one, post, proxy, id } = await startTeam();
     switchOff(proxy, 'filter', 'sort');
-    for (const variables of [{ search: 'T' }, byName])
-      expect(codesOf(await post(op.GROUPS, variables))).toEqual(['UNSUPPORTED']);
+    expect(codesOf(await post(op.GROUPS, byName))).toEqual(['UNSUPPORTED']);
     await one(op.BY_IDS, { ids: [id, 'absent'] });
     expect(sorted(proxy.calls.map(({ path }) => path))).toEqual(
       sorted(['/ServiceProviderConfig', `/Groups/${id}`, '/Groups/absent']),

@@ -61,7 +61,7 @@ export async function startScimmy() {
   return {
     store: { users, groups },
     proxy,
-    settings: { SCIM_PROVIDER: 'generic', SCIM_BASE_URL: proxy.url },
+    settings: { SCIM_PROVIDER: 'generic', SCIM_BASE_URL: proxy.url, SCIM_READ_LAG_SECONDS: '0.1' },
     addUsers: (count) =>
       times(count, () =>
         add(users, {

@@ -9,7 +9,7 @@ import { startProxy } from './proxy.js';
 
 export const EXTENSION = 'urn:scim:schemas:extension:cisco:webexidentity:2.0:Group';
 export const USER_ERRORS = 'userErrors { code message field trackingId }';
-export const MEMBERSHIP = `added removed pending ${USER_ERRORS}`;
+export const MEMBERSHIP = `added removed pending lost ${USER_ERRORS}`;
 
 const cleanUps = [];
 afterEach(async () => {
@@ -62,8 +62,11 @@ export async function startGateway(options, headers = { authorization: 'Bearer a
   const logger = pino({}, { write: (line) => logs.push(JSON.parse(line)) });
   const gateway = assembleGateway(readSettings({ PORT: 0, SCIM_RETRY_DELAY_MS: 1, ...options }), logger);
   const { url } = await gateway.listen();
-  closeAfterTest(gateway, () => gateway.stop());
-  return { gateway, logs, ...clientFor(url, headers) };
+  const stop = () => gateway.stop();
+  closeAfterTest(gateway, stop);
+  /** For a test that goes through many gateways, and must not keep them all. */
+  const close = () => (cleanUps.splice(cleanUps.indexOf(stop), 1), stop());
+  return { gateway, close, logs, ...clientFor(url, headers) };
 }
 
 /** The sandbox as a remote Webex, empty unless `demo`. */

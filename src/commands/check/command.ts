@@ -4,8 +4,8 @@ import { checkReads } from './reads.js';
 import { checkWrites } from './writes.js';
 import { readSettings, SettingsError } from '../../config/read.js';
 import type { GatewayOptions } from '../../config/settings.js';
-import { Usage } from '../../transport/observer.js';
-import { ScimSession } from '../../scim/session.js';
+import { Usage } from '../../model/usage.js';
+import type { ScimSession } from '../../scim/session.js';
 import { connectToDirectory } from '../../sources.js';
 import { createMetrics } from '../../server/metrics.js';
 
@@ -41,7 +41,7 @@ async function examine(options: GatewayOptions, write: boolean, report: Report):
     createMetrics(),
   );
   try {
-    const { client, heldCredential: credential, orgId } = connection;
+    const { heldCredential: credential, orgId } = connection;
     if (!credential) {
       const advice = 'Set SCIM_TOKEN for this command, to a token like those that your callers will send.';
       return report.add('credential', 'failed', 'There is no credential to check with.', advice);
@@ -49,7 +49,7 @@ async function examine(options: GatewayOptions, write: boolean, report: Report):
     reportSettings(options, settings.SCIM_PROVIDER, report);
     // A session for each step, so that each has a whole deadline.
     const newSession = (): ScimSession =>
-      new ScimSession(client, { credential, orgId, requestId: 'check', usage: new Usage() });
+      connection.openSession({ credential, orgId, requestId: 'check', usage: new Usage() });
     const sample = await checkReads(newSession, report);
     if (write && sample) await checkWrites(newSession, sample.userIds, report);
     else if (write) report.add('writes', 'skipped', 'Nothing was written, because groups cannot be read.');

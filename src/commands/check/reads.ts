@@ -1,12 +1,11 @@
 // The checks that change nothing.
-import { capabilitiesOf } from '../../scim/capabilities.js';
 import { asDirectoryError, DirectoryError } from '../../model/errors.js';
 import type { Resource } from '../../model/resources.js';
 import { searchIds } from '../../scim/reads/batches.js';
-import type { Addressable } from '../../scim/reads/collection.js';
+import type { Collection } from '../../scim/reads/collection.js';
 import { groupCollection } from '../../scim/reads/groups.js';
-import { START, type Page } from '../../scim/reads/paging.js';
-import { search } from '../../scim/reads/search.js';
+import { START, type Page } from '../../model/pages.js';
+import { search } from '../../scim/reads/search/search.js';
 import { userCollection } from '../../scim/reads/users.js';
 import type { ScimSession } from '../../scim/session.js';
 import { describe, type Report } from './report.js';
@@ -71,7 +70,7 @@ export async function checkReads(
     report,
   );
   await checkBatching(userCollection(newSession(), false), userIds, report);
-  const { patch, filter, sort, etag, bulkMaxOperations } = await capabilitiesOf(session);
+  const { patch, filter, sort, etag, bulkMaxOperations } = await session.capabilities();
   const features = Object.entries({ PATCH: patch, filter, sort, ETag: etag, bulk: bulkMaxOperations > 0 });
   report.add(
     'features',
@@ -81,7 +80,7 @@ export async function checkReads(
   return { userIds };
 }
 
-function sample<T extends Resource>(collection: Addressable<T>): Promise<Page<T>> {
+function sample<T extends Resource>(collection: Collection<T>): Promise<Page<T>> {
   return search(collection, { filter: true, from: START, first: SAMPLE_SIZE });
 }
 
@@ -118,7 +117,7 @@ function diagnose(
 }
 
 async function checkBatching<T extends Resource>(
-  collection: Addressable<T>,
+  collection: Collection<T>,
   ids: string[],
   report: Report,
 ): Promise<void> {

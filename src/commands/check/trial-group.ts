@@ -1,17 +1,16 @@
 // The one temporary group that `check --write` works on.
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { takeSnapshot, type Snapshot } from '../../directory/reads/member-lists.js';
-import { capabilitiesOf } from '../../scim/capabilities.js';
+import type { Snapshot } from '../../model/source.js';
+import { LiveSource } from '../../scim/source.js';
 import { compare } from '../../model/filter.js';
-import type { GroupChange } from '../../model/resources.js';
+import type { GroupChange } from '../../scim/writes/changes.js';
 import { resourcePath } from '../../scim/paths.js';
 import { groupCollection } from '../../scim/reads/groups.js';
-import { START } from '../../scim/reads/paging.js';
-import { search } from '../../scim/reads/search.js';
+import { START } from '../../model/pages.js';
+import { search } from '../../scim/reads/search/search.js';
 import type { ScimSession } from '../../scim/session.js';
 import { patchBody, patchOperations, type PatchStyle } from '../../scim/writes/bodies.js';
-import { changeGroup } from '../../scim/writes/groups.js';
 import { SAFE_TO_REPEAT } from '../../scim/writes/send.js';
 
 const LOOKS_WHILE_LAGGING = 5;
@@ -24,7 +23,7 @@ export function trialName(): string {
 /** Where reads lag writes, one look that disagrees proves nothing. */
 export async function eventually<T>(session: ScimSession, look: () => Promise<T>): Promise<T> {
   let seen = await look();
-  for (let looks = 1; !seen && session.profile.readLagMs > 0 && looks < LOOKS_WHILE_LAGGING; looks++) {
+  for (let looks = 1; !seen && session.profile.isTrusted && looks < LOOKS_WHILE_LAGGING; looks++) {
     await sleep(PAUSE_BETWEEN_LOOKS_MS);
     seen = await look();
   }
@@ -32,7 +31,7 @@ export async function eventually<T>(session: ScimSession, look: () => Promise<T>
 }
 
 export async function findByName(session: ScimSession, name: string): Promise<string | undefined> {
-  const filter = (await capabilitiesOf(session)).filter ? compare('displayName', 'eq', name) : true;
+  const filter = (await session.capabilities()).filter ? compare('displayName', 'eq', name) : true;
   const { nodes } = await search(await groupCollection(session, false), {
     filter,
     from: START,
@@ -49,7 +48,7 @@ export class TrialGroup {
   ) {}
 
   snapshot(): Promise<Snapshot> {
-    return takeSnapshot(this.session, this.id);
+    return new LiveSource(this.session).editGroup(this.id, (editor) => editor.readWithMembers());
   }
 
   shows(expected: (snapshot: Snapshot) => boolean): Promise<boolean> {
@@ -58,7 +57,12 @@ export class TrialGroup {
 
   /** As the gateway would send it. */
   async change(change: GroupChange): Promise<void> {
-    await changeGroup(this.session, this.id, change);
+    const { failure } = await new LiveSource(this.session).editGroup(this.id, (editor) =>
+      change.kind === 'set'
+        ? editor.setFields(change.fields)
+        : editor.changeMembers({ add: change.kind === 'addMembers' ? change.members : [], remove: [] }),
+    );
+    if (failure) throw failure;
   }
 
   /** In one chosen form, with no fallback. */

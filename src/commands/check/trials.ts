@@ -1,15 +1,15 @@
 // Each form of write, and each open question about a provider, as an experiment on the trial group.
-import type { Snapshot } from '../../directory/reads/member-lists.js';
-import { capabilitiesOf } from '../../scim/capabilities.js';
+import type { Snapshot } from '../../model/source.js';
 import { hasCode } from '../../model/errors.js';
 import { allOf, compare, negate, type Filter } from '../../model/filter.js';
-import type { GroupChange } from '../../model/resources.js';
-import type { Capabilities, Profile } from '../../scim/profile.js';
-import { groupCollection, pageMembers } from '../../scim/reads/groups.js';
-import { START } from '../../scim/reads/paging.js';
-import { search } from '../../scim/reads/search.js';
-import type { PatchStyle } from '../../scim/writes/bodies.js';
-import { putGroup } from '../../scim/writes/groups.js';
+import type { GroupChange } from '../../scim/writes/changes.js';
+import type { Capabilities, Profile } from '../../scim/providers/profile.js';
+import { groupCollection } from '../../scim/reads/groups.js';
+import { readMemberPage } from '../../scim/reads/members/paged.js';
+import { START } from '../../model/pages.js';
+import { search } from '../../scim/reads/search/search.js';
+import { groupBody, type PatchStyle } from '../../scim/writes/bodies.js';
+import { putGroup, SAFE_TO_REPEAT } from '../../scim/writes/send.js';
 import { eventually, type TrialGroup } from './trial-group.js';
 
 export interface Trial {
@@ -60,7 +60,7 @@ export function trialsFor(profile: Profile, { patch, memberRemoval }: Capabiliti
       users: 2,
       advice: 'The gateway never mixes the two in one walk.',
       async run(group) {
-        const paged = await pageMembers(group.session, { groupId: group.id, from: START, first: 10 });
+        const paged = await readMemberPage(group.session, { groupId: group.id, from: START, first: 10 });
         return (await group.snapshot()).members.every(({ id }, index) => id === paged.nodes[index]?.id);
       },
     },
@@ -100,7 +100,12 @@ export function trialsFor(profile: Profile, { patch, memberRemoval }: Capabiliti
       needed: !patch,
       advice: '`replaceGroup` needs PUT for short member lists. Use `updateGroup` and `syncGroupMembers`.',
       async run(group) {
-        await putGroup(group.session, group.id, { fields: { displayName: group.name }, members: [] });
+        await putGroup(
+          group.session,
+          group.id,
+          groupBody({ fields: { displayName: group.name }, members: [] }, profile),
+          SAFE_TO_REPEAT,
+        );
         return group.shows((now) => now.group.displayName === group.name && now.members.length === 0);
       },
     },
@@ -162,8 +167,14 @@ async function refusesStaleVersion(group: TrialGroup): Promise<boolean> {
   });
   await group.change(rename('newer'));
   try {
-    if ((await capabilitiesOf(group.session)).patch) await group.patch(rename('stale'), {}, version);
-    else await putGroup(group.session, group.id, { fields: { displayName: group.name } }, version);
+    if ((await group.session.capabilities()).patch) await group.patch(rename('stale'), {}, version);
+    else
+      await putGroup(
+        group.session,
+        group.id,
+        groupBody({ fields: { displayName: group.name } }, group.session.profile),
+        { ifMatch: version, ...SAFE_TO_REPEAT },
+      );
     return false;
   } catch (error) {
     if (hasCode(error, 'VERSION_MISMATCH')) return true;
@@ -210,7 +221,7 @@ async function searchKeepsMembers({ session }: TrialGroup): Promise<boolean | st
   );
   if (!largest?.inline) return 'There is no group to tell by.';
   const listed = largest.inline.members.length;
-  const { totalCount } = await pageMembers(session, { groupId: largest.id, from: START, first: 1 });
+  const { totalCount } = await readMemberPage(session, { groupId: largest.id, from: START, first: 1 });
   if (largest.inline.complete && listed < (totalCount ?? 0)) return false;
   return `The largest list in a search had ${listed} of its ${totalCount ?? 'uncounted'} members.`;
 }

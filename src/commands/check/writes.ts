@@ -1,10 +1,9 @@
 // Creates one temporary group, runs the trials on it, and deletes it whatever happens.
-import { capabilitiesOf } from '../../scim/capabilities.js';
 import { asDirectoryError, DirectoryError, hasCode, nullIfNotFound } from '../../model/errors.js';
 import { getGroup } from '../../scim/reads/groups.js';
 import type { ScimSession } from '../../scim/session.js';
 import { deleteInOneBulk } from '../../scim/writes/bulk.js';
-import { deleteGroup, postGroup } from '../../scim/writes/groups.js';
+import { deleteGroup, postGroup } from '../../scim/writes/send.js';
 import { describe, type Report } from './report.js';
 import { eventually, findByName, TrialGroup, trialName } from './trial-group.js';
 import { trialsFor, type Trial } from './trials.js';
@@ -25,7 +24,7 @@ export async function checkWrites(
   try {
     if (id === undefined) return;
     const session = newSession();
-    for (const trial of trialsFor(session.profile, await capabilitiesOf(session))) {
+    for (const trial of trialsFor(session.profile, await session.capabilities())) {
       if (interruption.signal.aborted) return report.add('writes', 'failed', 'The check was interrupted.');
       await attempt(trial, new TrialGroup(newSession(), id, name), userIds, report);
     }
@@ -100,7 +99,7 @@ async function removeInBulk(
   isGone: () => Promise<boolean>,
   report: Report,
 ): Promise<boolean> {
-  if ((await capabilitiesOf(session)).bulkMaxOperations === 0) return false;
+  if ((await session.capabilities()).bulkMaxOperations === 0) return false;
   const result = await deleteInOneBulk(session, id).catch(asDirectoryError);
   const gone = !(result instanceof DirectoryError) && (await isGone());
   const detail = result instanceof DirectoryError ? `No. ${describe(result)}` : 'No.';

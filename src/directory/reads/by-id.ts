@@ -1,12 +1,9 @@
 // Paging by id stays right whatever joins or leaves the list between pages.
-import type { Page } from '../../scim/reads/paging.js';
-
-export interface IdPosition {
-  id: string;
-}
+import { byCodeUnit } from '../../model/lists.js';
+import type { IdPosition, Page } from '../../model/pages.js';
 
 export function sortedById<T extends { id: string }>(items: T[]): T[] {
-  return items.toSorted((left, right) => Number(left.id > right.id) - Number(left.id < right.id));
+  return items.toSorted((left, right) => byCodeUnit(left.id, right.id));
 }
 
 export function pageById<T>(

@@ -1,6 +1,7 @@
 // Compiles what callers can ask for into filters.
 import { DirectoryError } from '../../model/errors.js';
-import type { Profile } from '../../scim/profile.js';
+import type { DirectoryRules } from '../../model/source.js';
+import { WEBEX_GROUP } from '../../model/urns.js';
 import { allOf, anyOf, compare, negate, oneOf, type Filter, type Operator } from '../../model/filter.js';
 import { parseFilter } from './filter-parser.js';
 
@@ -30,8 +31,8 @@ export interface Criteria {
   where?: Maybe<GroupConditions>;
 }
 
-export function groupFilter({ search, where, filter }: Criteria, profile: Profile): Filter {
-  return allOf([prefix(search, ['displayName']), where ? conditions(where, profile) : true, raw(filter)]);
+export function groupFilter({ search, where, filter }: Criteria, rules: DirectoryRules): Filter {
+  return allOf([prefix(search, ['displayName']), where ? conditions(where, rules) : true, raw(filter)]);
 }
 
 export function userFilter({ search, filter }: Criteria): Filter {
@@ -39,22 +40,22 @@ export function userFilter({ search, filter }: Criteria): Filter {
 }
 
 function prefix(text: Maybe<string>, paths: string[]): Filter {
-  return text ? anyOf(paths.map((path) => compare(path, 'sw', text))) : true;
+  return text ? anyOf(paths.map((path) => ({ ...compare(path, 'sw', text), anyCase: true }))) : true;
 }
 
 function raw(text: Maybe<string>): Filter {
   return text?.trim() ? parseFilter(text) : true;
 }
 
-function conditions(where: GroupConditions, profile: Profile): Filter {
-  const nested = (inner: GroupConditions): Filter => conditions(inner, profile);
-  if (where.usage && !profile.groupExtension) {
+function conditions(where: GroupConditions, rules: DirectoryRules): Filter {
+  const nested = (inner: GroupConditions): Filter => conditions(inner, rules);
+  if (where.usage && !rules.hasRoles) {
     throw new DirectoryError('UNSUPPORTED', 'This directory has no `usage` to search by.');
   }
   return allOf([
     textMatch('displayName', where.displayName),
     textMatch('externalId', where.externalId),
-    textMatch(`${profile.groupExtension}:usage`, where.usage),
+    textMatch(`${WEBEX_GROUP}:usage`, where.usage),
     optional('meta.lastModified', 'gt', where.modifiedAfter),
     allOf((where.and ?? []).map(nested)),
     where.or ? anyOf(where.or.map(nested)) : true,

@@ -3,7 +3,8 @@ import { DirectoryError } from '../../model/errors.js';
 import { assertFilterFits, OPERATORS, type FilterNode, type Literal } from '../../model/filter.js';
 
 const MAX_NESTING = 20;
-const ATTRIBUTE_PATH = /(?:urn:[\w:.-]+:)?[a-z$][\w$-]*(?:\.[a-z$][\w$-]*)*/iy;
+// A schema may be named by any URI, not only by a URN.
+const ATTRIBUTE_PATH = /(?:[a-z][a-z\d+.-]*:[\w:./~%@+=#?&-]+:)?[a-z$][\w$-]*(?:\.[a-z$][\w$-]*)*/iy;
 const WORD = /[a-z]+\b/iy;
 const LITERAL = /"(?:[^"\\]|\\.)*"|(?:true|false|null)\b|-?\d+(?:\.\d+)?(?:e[+-]?\d+)?\b/iy;
 
@@ -62,7 +63,8 @@ class FilterParser {
   private literal(): Literal {
     const token = this.expect(LITERAL, 'a value (text between double quotes, a number, true, false or null)');
     try {
-      return JSON.parse(token.startsWith('"') ? token : token.toLowerCase()) as Literal;
+      const value = JSON.parse(token.startsWith('"') ? token : token.toLowerCase()) as Literal | number;
+      return typeof value === 'number' ? { number: token } : value;
     } catch {
       return this.fail('a value written as in JSON', this.position - token.length);
     }

@@ -1,33 +1,21 @@
-import { invalidResponse } from '../../model/errors.js';
-import type { Group, Resource, User } from '../../model/resources.js';
-import type { ListPosition, Page } from '../../scim/reads/paging.js';
-import { search, type Search } from '../../scim/reads/search.js';
-import { userCollection } from '../../scim/reads/users.js';
+import type { IdPosition, Page, TrailPosition } from '../../model/pages.js';
+import type { Group, User } from '../../model/resources.js';
+import type { Listing } from '../../model/source.js';
 import type { Directory } from '../directory.js';
-import type { Loader } from '../loader.js';
-import { pageById, sortedById, type IdPosition } from './by-id.js';
-import { pageByTrail, type TrailPosition } from '../../scim/reads/trail.js';
+import { pageById, sortedById } from './by-id.js';
 
-export interface Listing extends Search {
-  from: ListPosition | TrailPosition;
-  /** With the groups' members, or the users' groups. */
-  detailed: boolean;
+export async function listGroups(
+  directory: Directory,
+  listing: Listing,
+): Promise<Page<Group, TrailPosition>> {
+  const page = await directory.source.listGroups(listing);
+  directory.groups.remember(page.nodes, listing.detailed);
+  return page;
 }
 
-/** One item more would not fit every directory's page. */
-const FULL_PAGE = 100;
-
-/** A page of groups or of users. */
-export async function listPage<T extends Resource>(
-  loader: Loader<T>,
-  listing: Listing,
-): Promise<Page<T, TrailPosition>> {
-  const { from, first, detailed } = listing;
-  const reader = (inDetail: boolean) => async (start: ListPosition, count: number) =>
-    search(await loader.collectionFor(inDetail), { ...listing, from: start, first: count });
-  const overlaps = first < FULL_PAGE || listing.order?.path === 'meta.lastModified';
-  const page = await pageByTrail({ read: reader(detailed), skim: reader(false), overlaps }, from, first);
-  loader.remember(page.nodes, detailed);
+export async function listUsers(directory: Directory, listing: Listing): Promise<Page<User, TrailPosition>> {
+  const page = await directory.source.listUsers(listing);
+  directory.users.remember(page.nodes, listing.detailed);
   return page;
 }
 
@@ -58,13 +46,6 @@ export async function groupsOfUser(
 
 async function groupIdsOf(directory: Directory, user: User): Promise<string[]> {
   if (user.groupIds) return user.groupIds;
-  const { session } = directory;
   const detailed = await directory.users.load(user.id, true);
-  if (!detailed || detailed.groupIds) return detailed?.groupIds ?? [];
-  if (!session.profile.singleUserReadIsFull) {
-    throw invalidResponse("lists a user's groups only in a search, and its search did not find this user");
-  }
-  // Absent from a list is not empty.
-  const alone = await directory.once(['user', user.id], () => userCollection(session, true).get(user.id));
-  return alone?.groupIds ?? [];
+  return detailed ? (detailed.groupIds ?? directory.groupIds.load(detailed)) : [];
 }

@@ -1,10 +1,10 @@
 // Breadth-first walks through nested groups. Each level is one batch, and each group is read once.
 import { nullIfNotFound } from '../../model/errors.js';
 import { memberKey, type Group, type Member, type MemberType } from '../../model/resources.js';
-import type { Page } from '../../scim/reads/paging.js';
+import type { Page } from '../../model/pages.js';
 import type { Directory } from '../directory.js';
 import { sortedById } from './by-id.js';
-import { allMembers } from './member-lists.js';
+import { allMembers } from './members.js';
 import { withTypes } from './member-types.js';
 
 export interface DepthPosition {

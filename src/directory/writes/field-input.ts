@@ -1,5 +1,6 @@
 import { isCleared } from '../../model/json.js';
-import type { GroupFields, MemberType } from '../../model/resources.js';
+import type { MemberType } from '../../model/resources.js';
+import type { GroupFields } from '../../model/writes.js';
 import type { InputCheck, Maybe } from './input-check.js';
 
 export interface FieldInput {
@@ -9,20 +10,26 @@ export interface FieldInput {
   ownerIds?: Maybe<string[]>;
   managedBy?: Maybe<{ principalId: string; type?: Maybe<MemberType>; orgId?: Maybe<string>; role: string }[]>;
   inheritances?: Maybe<
-    { type?: Maybe<string>; value: string; nested?: Maybe<boolean>; scope?: Maybe<string[]> }[]
+    {
+      type?: Maybe<string>;
+      value: string;
+      locationId?: Maybe<string>;
+      nested?: Maybe<boolean>;
+      scope?: Maybe<string[]>;
+    }[]
   >;
 }
 
 const EXTENSION_FIELDS = ['usage', 'ownerIds', 'managedBy', 'inheritances'] as const;
 
 export async function checkFields(check: InputCheck, input: FieldInput, at: string[]): Promise<GroupFields> {
-  const { session } = check.directory;
+  const { source } = check.directory;
   const { displayName, externalId } = input;
   if (displayName === null || displayName?.trim() === '') {
     check.refuse([...at, 'displayName'], 'A group needs a name.');
   }
   const core = { displayName: displayName ?? undefined, externalId };
-  if (!session.profile.groupExtension) {
+  if (!source.rules.hasRoles) {
     for (const name of EXTENSION_FIELDS) {
       if (input[name] !== undefined && !isCleared(input[name])) refuseExtension(check, [...at, name]);
     }
@@ -30,11 +37,11 @@ export async function checkFields(check: InputCheck, input: FieldInput, at: stri
   }
 
   const { usage, ownerIds, managedBy, inheritances } = input;
-  const ownOrgId = managedBy?.some(({ orgId }) => orgId == null) ? await session.orgId() : undefined;
+  const ownOrgId = managedBy?.some(({ orgId }) => orgId == null) ? await source.organizationId() : undefined;
   const fields: GroupFields = {
     ...core,
     usage,
-    ownerIds: ownerIds && check.distinctIds(ownerIds, [...at, 'ownerIds']),
+    ownerIds: ownerIds && check.personIds(ownerIds, [...at, 'ownerIds']),
     managedBy:
       managedBy &&
       managedBy.map(({ principalId, type, orgId, role }, index) => {
@@ -48,9 +55,10 @@ export async function checkFields(check: InputCheck, input: FieldInput, at: stri
       }),
     inheritances:
       inheritances &&
-      inheritances.map(({ type, value, nested, scope }) => ({
+      inheritances.map(({ type, value, locationId, nested, scope }) => ({
         type: type ?? 'role',
         value,
+        locationId: locationId ?? undefined,
         nested: nested ?? undefined,
         scope: scope ?? undefined,
       })),
@@ -60,12 +68,12 @@ export async function checkFields(check: InputCheck, input: FieldInput, at: stri
 }
 
 export function checkOwners(check: InputCheck, ownerIds: string[]): string[] {
-  if (!check.directory.session.profile.groupExtension) refuseExtension(check, ['ownerIds']);
-  return check.distinctIds(ownerIds, ['ownerIds']);
+  if (!check.directory.source.rules.hasRoles) refuseExtension(check, ['ownerIds']);
+  return check.personIds(ownerIds, ['ownerIds']);
 }
 
 function checkLengths(check: InputCheck, fields: GroupFields, at: string[]): void {
-  for (const [name, limit] of Object.entries(check.directory.session.profile.maxLengths)) {
+  for (const [name, limit] of Object.entries(check.directory.source.rules.maxLengths)) {
     const value = fields[name as keyof GroupFields] ?? [];
     if (value.length <= limit) continue;
     // Counted in code points, the more lenient way: the directory has the last word.

@@ -1,6 +1,6 @@
-import type { MemberReference, MemberType } from '../../model/resources.js';
-import { findUserIds } from '../../scim/reads/users.js';
-import type { InputCheck, Maybe } from './input-check.js';
+import type { MemberReference, MemberType, User } from '../../model/resources.js';
+import type { Directory } from '../directory.js';
+import { isAddress, type InputCheck, type Maybe } from './input-check.js';
 
 export interface MemberInput {
   id?: Maybe<string>;
@@ -8,14 +8,17 @@ export interface MemberInput {
   type?: Maybe<MemberType>;
 }
 
-export type UserIdsByName = Map<string, Set<string>>;
+export type UsersByName = Map<string, User[]>;
 
 const MAX_USER_NAME_LENGTH = 512;
 
-export function userNamesIn(inputs: MemberInput[]): string[] {
+/** The names to look up. An id that looks like an address is one too, in case it was meant as a `userName`. */
+export function userNamesIn({ source }: Directory, inputs: MemberInput[]): string[] {
+  const { idsMayBeAddresses } = source.rules;
   return inputs.flatMap(({ id, userName }) => {
-    const name = userName?.trim();
-    return id == null && name && name.length <= MAX_USER_NAME_LENGTH ? name : [];
+    const name = (id ?? userName)?.trim();
+    const isName = id == null || (idsMayBeAddresses && isAddress(name ?? ''));
+    return isName && name && name.length <= MAX_USER_NAME_LENGTH ? name : [];
   });
 }
 
@@ -24,7 +27,8 @@ export async function resolveMembers(
   inputs: MemberInput[],
   at: string[],
 ): Promise<MemberReference[]> {
-  return checkMembers(check, inputs, at, await findUserIds(check.directory.session, userNamesIn(inputs)));
+  const { directory } = check;
+  return checkMembers(check, inputs, at, await directory.source.usersByNames(userNamesIn(directory, inputs)));
 }
 
 /** Each member once, in input order. */
@@ -32,13 +36,13 @@ export function checkMembers(
   check: InputCheck,
   inputs: MemberInput[],
   at: string[],
-  userIds: UserIdsByName,
+  users: UsersByName,
 ): MemberReference[] {
   const members = new Map<string, MemberReference>();
   inputs.forEach((input, index) => {
     const field = [...at, String(index)];
     const type = check.memberType(input.type, [...field, 'type']);
-    const id = identify(check, input, field, userIds);
+    const id = identify(check, input, field, users);
     if (id === undefined) return;
     if (input.userName != null && type !== 'USER') {
       check.refuse([...field, 'type'], 'Only a USER can be named by `userName`.');
@@ -54,16 +58,16 @@ function identify(
   check: InputCheck,
   { id, userName }: MemberInput,
   field: string[],
-  userIds: UserIdsByName,
+  users: UsersByName,
 ): string | undefined {
-  if (id != null && userName == null) return check.id(id, [...field, 'id']);
+  if (id != null && userName == null) return checkId(check, id, [...field, 'id'], users);
   if (id != null || userName == null) {
     check.refuse(field, 'Give exactly one of `id` and `userName`.');
     return undefined;
   }
   const name = userName.trim();
   const nameField = [...field, 'userName'];
-  const [match, rival] = userIds.get(name.toLowerCase()) ?? [];
+  const [match, rival] = users.get(name.toLowerCase()) ?? [];
   if (name === '' || name.length > MAX_USER_NAME_LENGTH) {
     check.refuse(nameField, `A \`userName\` must have 1 to ${MAX_USER_NAME_LENGTH} characters.`);
   } else if (match === undefined) {
@@ -71,5 +75,16 @@ function identify(
   } else if (rival !== undefined) {
     check.refuse(nameField, `Several users are named ${JSON.stringify(name)}. Give the \`id\`.`);
   }
-  return match;
+  return match?.id;
+}
+
+/** Removing an id that no one has succeeds, so an address in its place would leave the person in unnoticed. */
+function checkId(check: InputCheck, pasted: string, field: string[], users: UsersByName): string {
+  const id = check.id(pasted, field);
+  if (!isAddress(id)) return id;
+  const isSomeonesName = users.get(id.toLowerCase())?.every((user) => user.id !== id);
+  if (isSomeonesName || !check.directory.source.rules.idsMayBeAddresses) {
+    check.refuse(field, 'This is an address, not an id. Give it as `userName`.');
+  }
+  return id;
 }

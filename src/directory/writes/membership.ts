@@ -1,11 +1,11 @@
 import { DirectoryError } from '../../model/errors.js';
+import { idsOf } from '../../model/lists.js';
 import type { MemberReference } from '../../model/resources.js';
+import { difference, idsIn, type Difference } from '../../model/writes.js';
 import type { Directory } from '../directory.js';
-import { correctable, reportingErrors, succeeded, type GroupOutcome } from '../outcome.js';
-import { requireGroup, takeSnapshot } from '../reads/member-lists.js';
+import { correctable, outcomeOf, refused, reportingErrors, type GroupOutcome } from '../outcome.js';
 import { InputCheck, type Maybe } from './input-check.js';
 import { resolveMembers, type MemberInput } from './member-input.js';
-import { carryOut, difference, idsIn, type Difference } from './member-plan.js';
 import { matchVersion } from './versions.js';
 
 interface MembershipArguments {
@@ -32,12 +32,11 @@ export function removeMembers(directory: Directory, input: MembershipArguments):
   );
   return changeMembers(directory, { ...input, members: untyped }, (members) => ({
     add: [],
-    remove: members.map(({ id }) => id),
+    remove: idsOf(members),
   }));
 }
 
 export function syncMembers(directory: Directory, input: SyncArguments): Promise<GroupOutcome> {
-  const { session } = directory;
   const { dryRun, maxRemovals, ifVersion } = input;
   return reportingErrors(idField, async () => {
     const check = new InputCheck(directory);
@@ -45,18 +44,18 @@ export function syncMembers(directory: Directory, input: SyncArguments): Promise
       check.refuse(['maxRemovals'], '`maxRemovals` must not be negative.');
     const { id, members: wanted } = await checkArguments(check, input);
 
-    const { group, members } = await takeSnapshot(session, id);
-    const version = matchVersion(group, ifVersion);
-    const changes = difference(members, wanted);
-    const target = { id, current: group };
-    if (maxRemovals != null && changes.remove.length > maxRemovals) {
-      const message = `${changes.remove.length} members would be removed, more than \`maxRemovals\` (${maxRemovals}). Nothing was written.`;
-      const refusal = new DirectoryError('TOO_MANY_REMOVALS', message, { field: ['maxRemovals'] });
-      return { pending: idsIn(changes), userErrors: correctable(refusal) };
-    }
-    if (dryRun)
-      return { ...succeeded(target), added: changes.add.map((member) => member.id), removed: changes.remove };
-    return carryOut(session, { ...changes, target, version, idField });
+    return directory.writer.editGroup(id, async (editor) => {
+      const { group, members } = await editor.readWithMembers();
+      if (ifVersion != null) editor.requireVersion(matchVersion(group, ifVersion));
+      const changes = difference(members, wanted);
+      if (maxRemovals != null && changes.remove.length > maxRemovals) {
+        const message = `${changes.remove.length} members would be removed, more than \`maxRemovals\` (${maxRemovals}). Nothing was written.`;
+        const refusal = new DirectoryError('TOO_MANY_REMOVALS', message, { field: ['maxRemovals'] });
+        return { ...refused(correctable(refusal)), pending: idsIn(changes) };
+      }
+      const preview = { id, current: group, added: idsOf(changes.add), removed: changes.remove, pending: [] };
+      return outcomeOf(dryRun ? preview : await editor.changeMembers(changes), idField);
+    });
   });
 }
 
@@ -65,11 +64,14 @@ function changeMembers(
   input: MembershipArguments,
   plan: (members: MemberReference[]) => Difference,
 ): Promise<GroupOutcome> {
-  const { session } = directory;
   return reportingErrors(idField, async () => {
     const { id, members } = await checkArguments(new InputCheck(directory), input);
-    if (members.length === 0) return succeeded({ id, current: await requireGroup(session, id, false) });
-    return carryOut(session, { ...plan(members), target: { id }, idField });
+    const report = await directory.writer.editGroup(id, async (editor) =>
+      members.length > 0
+        ? editor.changeMembers(plan(members))
+        : { id, current: await editor.readGroup(), pending: [] },
+    );
+    return outcomeOf(report, idField);
   });
 }
 

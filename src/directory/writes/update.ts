@@ -1,34 +1,39 @@
 import { addressesMembers } from '../../model/attributes.js';
-import type { GroupFields, PatchOperation } from '../../model/resources.js';
-import type { ScimSession } from '../../scim/session.js';
-import { patchGroup as sendPatch } from '../../scim/writes/groups.js';
-import { throwUnconfirmed } from '../../scim/writes/send.js';
+import { withoutUndefined } from '../../model/json.js';
+import type { GroupEditor } from '../../model/source.js';
+import type { GroupFields, PatchOperation, WriteReport } from '../../model/writes.js';
 import type { Directory } from '../directory.js';
-import { reportingErrors, succeeded, userError, type GroupOutcome, type Written } from '../outcome.js';
-import { requireGroup } from '../reads/member-lists.js';
-import { applyChange, unappliedField } from './changes.js';
+import { outcomeOf, reportingErrors, type GroupOutcome } from '../outcome.js';
+import { checkDraft, type GroupInput } from './create.js';
 import { checkFields, checkOwners, type FieldInput } from './field-input.js';
-import { InputCheck, type Maybe } from './input-check.js';
-import { checkVersion } from './versions.js';
+import { InputCheck } from './input-check.js';
+import { editAtVersion, type Versioned } from './versions.js';
 
-export interface Versioned {
-  id: string;
-  ifVersion?: Maybe<string>;
-}
+const CLEARED: GroupFields = {
+  externalId: null,
+  usage: null,
+  ownerIds: null,
+  managedBy: null,
+  inheritances: null,
+};
 
 export function updateGroup(
   directory: Directory,
   args: Versioned & { input: FieldInput },
 ): Promise<GroupOutcome> {
-  const { session } = directory;
-  return reportingErrors(['id'], async () => {
-    const check = new InputCheck(directory);
-    const id = check.id(args.id, ['id']);
+  return checkThenEdit(directory, args, ['id'], async (check) => {
     const fields = await checkFields(check, args.input, ['input']);
-    check.assertClean();
-    const version = await checkVersion(session, id, args.ifVersion);
-    const written = { id, current: await applyChange(session, id, { kind: 'set', fields }, version) };
-    return confirmFields(session, succeeded(written), written, fields);
+    return (editor) => editor.setFields(fields);
+  });
+}
+
+export function replaceGroup(
+  directory: Directory,
+  args: Versioned & { input: GroupInput },
+): Promise<GroupOutcome> {
+  return checkThenEdit(directory, args, ['id'], async (check) => {
+    const { fields, members = [] } = await checkDraft(check, args.input);
+    return (editor) => editor.replace({ fields: { ...CLEARED, ...withoutUndefined(fields) }, members });
   });
 }
 
@@ -37,12 +42,9 @@ export function changeOwners(
   kind: 'addOwners' | 'removeOwners',
   args: { groupId: string; ownerIds: string[] },
 ): Promise<GroupOutcome> {
-  return reportingErrors(['groupId'], async () => {
-    const check = new InputCheck(directory);
-    const id = check.id(args.groupId, ['groupId']);
+  return checkThenEdit(directory, { id: args.groupId }, ['groupId'], (check) => {
     const ids = checkOwners(check, args.ownerIds);
-    check.assertClean();
-    return succeeded({ id, current: await applyChange(directory.session, id, { kind, ids }) });
+    return (editor) => editor.changeOwners(kind, ids);
   });
 }
 
@@ -50,33 +52,30 @@ export function patchGroup(
   directory: Directory,
   args: Versioned & { operations: PatchOperation[] },
 ): Promise<GroupOutcome> {
-  const { session } = directory;
-  return reportingErrors(['id'], async () => {
-    const check = new InputCheck(directory);
-    const id = check.id(args.id, ['id']);
-    if (args.operations.length === 0) check.refuse(['operations'], 'Give at least one operation.');
-    args.operations.forEach((operation, index) =>
-      checkOperation(check, operation, ['operations', String(index)]),
-    );
-    check.assertClean();
-    const version = await checkVersion(session, id, args.ifVersion);
-    return succeeded({ id, current: await sendPatch(session, id, args.operations, version) });
+  const { operations } = args;
+  return checkThenEdit(directory, args, ['id'], (check) => {
+    if (operations.length === 0) check.refuse(['operations'], 'Give at least one operation.');
+    operations.forEach((operation, index) => checkOperation(check, operation, ['operations', String(index)]));
+    return (editor) => editor.patch(operations);
   });
 }
 
-/** Where a 200 proves nothing, adds a user error for a field that the group does not show. */
-export async function confirmFields(
-  session: ScimSession,
-  outcome: GroupOutcome,
-  written: Written,
-  fields: GroupFields,
+type Edit = (editor: GroupEditor) => Promise<WriteReport>;
+
+/** `prepare` checks the input and gives the edit to make. Nothing is written unless all of the input is good. */
+function checkThenEdit(
+  directory: Directory,
+  { id: pastedId, ifVersion }: Versioned,
+  idField: string[],
+  prepare: (check: InputCheck) => Edit | Promise<Edit>,
 ): Promise<GroupOutcome> {
-  if (!session.profile.verifiesReplies) return outcome;
-  written.current ??= await requireGroup(session, written.id, false).catch(throwUnconfirmed);
-  const dropped = unappliedField(written.current, fields);
-  return dropped
-    ? { ...outcome, userErrors: [...outcome.userErrors, userError('UNSUPPORTED', dropped)] }
-    : outcome;
+  return reportingErrors(idField, async () => {
+    const check = new InputCheck(directory);
+    const id = check.id(pastedId, idField);
+    const edit = await prepare(check);
+    check.assertClean();
+    return outcomeOf(await editAtVersion(directory, { id, ifVersion }, edit), idField);
+  });
 }
 
 function checkOperation(check: InputCheck, { op, path, value }: PatchOperation, field: string[]): void {

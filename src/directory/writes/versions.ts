@@ -1,21 +1,28 @@
 import { DirectoryError } from '../../model/errors.js';
 import type { Group } from '../../model/resources.js';
-import type { ScimSession } from '../../scim/session.js';
-import { requireGroup } from '../reads/member-lists.js';
+import type { GroupEditor } from '../../model/source.js';
+import type { Directory } from '../directory.js';
 import type { Maybe } from './input-check.js';
 
-/** Compares `ifVersion` with a fresh read, and gives the version to write against. */
-export async function checkVersion(
-  session: ScimSession,
-  id: string,
-  ifVersion: Maybe<string>,
-): Promise<string | undefined> {
-  return ifVersion == null ? undefined : matchVersion(await requireGroup(session, id, false), ifVersion);
+export interface Versioned {
+  id: string;
+  ifVersion?: Maybe<string>;
+}
+
+/** Takes the group's turn, and compares `ifVersion` with a fresh read before the edit. */
+export function editAtVersion<T>(
+  directory: Directory,
+  { id, ifVersion }: Versioned,
+  edit: (editor: GroupEditor) => Promise<T>,
+): Promise<T> {
+  return directory.writer.editGroup(id, async (editor) => {
+    if (ifVersion != null) editor.requireVersion(matchVersion(await editor.readGroup(), ifVersion));
+    return edit(editor);
+  });
 }
 
 /** Gives the directory's own spelling, so that the caller's text never reaches a header. */
-export function matchVersion({ meta: { version } }: Group, ifVersion: Maybe<string>): string | undefined {
-  if (ifVersion == null) return undefined;
+export function matchVersion({ meta: { version } }: Group, ifVersion: string): string {
   if (version === undefined) {
     const message = 'This directory gives the group no version, so `ifVersion` cannot be checked.';
     throw new DirectoryError('UNSUPPORTED', message, { field: ['ifVersion'] });

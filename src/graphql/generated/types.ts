@@ -154,6 +154,7 @@ export type GroupEdge = {
 
 export type GroupInheritance = {
   __typename?: 'GroupInheritance';
+  locationId?: Maybe<Scalars['ID']['output']>;
   nested?: Maybe<Scalars['Boolean']['output']>;
   scope: Array<Scalars['String']['output']>;
   type: Scalars['String']['output'];
@@ -161,6 +162,7 @@ export type GroupInheritance = {
 };
 
 export type GroupInheritanceInput = {
+  locationId?: InputMaybe<Scalars['ID']['input']>;
   nested?: InputMaybe<Scalars['Boolean']['input']>;
   scope?: InputMaybe<Array<Scalars['String']['input']>>;
   type?: InputMaybe<Scalars['String']['input']>;
@@ -205,6 +207,7 @@ export type GroupPayload = {
   __typename?: 'GroupPayload';
   added?: Maybe<Array<Scalars['ID']['output']>>;
   group?: Maybe<Group>;
+  lost: Array<Scalars['ID']['output']>;
   pending: Array<Scalars['ID']['output']>;
   removed?: Maybe<Array<Scalars['ID']['output']>>;
   userErrors: Array<GroupUserError>;
@@ -230,6 +233,7 @@ export type GroupUserErrorCode =
   | 'CONFLICT'
   | 'FAILED'
   | 'INVALID'
+  | 'MEMBERS_LOST'
   | 'NOT_FOUND'
   | 'OUTCOME_UNKNOWN'
   | 'PARTIALLY_APPLIED'
@@ -287,6 +291,7 @@ export type MembershipPayload = {
   __typename?: 'MembershipPayload';
   added: Array<Scalars['ID']['output']>;
   group?: Maybe<Group>;
+  lost: Array<Scalars['ID']['output']>;
   pending: Array<Scalars['ID']['output']>;
   removed: Array<Scalars['ID']['output']>;
   userErrors: Array<GroupUserError>;
@@ -730,6 +735,7 @@ export type GroupEdgeResolvers<ContextType = GatewayContext, ParentType extends 
 };
 
 export type GroupInheritanceResolvers<ContextType = GatewayContext, ParentType extends ResolversParentTypes['GroupInheritance'] = ResolversParentTypes['GroupInheritance']> = {
+  locationId?: Resolver<Maybe<ResolversTypes['ID']>, ParentType, ContextType>;
   nested?: Resolver<Maybe<ResolversTypes['Boolean']>, ParentType, ContextType>;
   scope?: Resolver<Array<ResolversTypes['String']>, ParentType, ContextType>;
   type?: Resolver<ResolversTypes['String'], ParentType, ContextType>;
@@ -747,6 +753,7 @@ export type GroupMetaResolvers<ContextType = GatewayContext, ParentType extends 
 export type GroupPayloadResolvers<ContextType = GatewayContext, ParentType extends ResolversParentTypes['GroupPayload'] = ResolversParentTypes['GroupPayload']> = {
   added?: Resolver<Maybe<Array<ResolversTypes['ID']>>, ParentType, ContextType>;
   group?: Resolver<Maybe<ResolversTypes['Group']>, ParentType, ContextType>;
+  lost?: Resolver<Array<ResolversTypes['ID']>, ParentType, ContextType>;
   pending?: Resolver<Array<ResolversTypes['ID']>, ParentType, ContextType>;
   removed?: Resolver<Maybe<Array<ResolversTypes['ID']>>, ParentType, ContextType>;
   userErrors?: Resolver<Array<ResolversTypes['GroupUserError']>, ParentType, ContextType>;
@@ -787,6 +794,7 @@ export type MemberEdgeResolvers<ContextType = GatewayContext, ParentType extends
 export type MembershipPayloadResolvers<ContextType = GatewayContext, ParentType extends ResolversParentTypes['MembershipPayload'] = ResolversParentTypes['MembershipPayload']> = {
   added?: Resolver<Array<ResolversTypes['ID']>, ParentType, ContextType>;
   group?: Resolver<Maybe<ResolversTypes['Group']>, ParentType, ContextType>;
+  lost?: Resolver<Array<ResolversTypes['ID']>, ParentType, ContextType>;
   pending?: Resolver<Array<ResolversTypes['ID']>, ParentType, ContextType>;
   removed?: Resolver<Array<ResolversTypes['ID']>, ParentType, ContextType>;
   userErrors?: Resolver<Array<ResolversTypes['GroupUserError']>, ParentType, ContextType>;

@@ -16,7 +16,7 @@ import {
 } from 'graphql';
 import { MAX_FILTER_LENGTH } from '../../model/filter.js';
 import { isObject } from '../../model/json.js';
-import { BATCH_SIZE } from '../../scim/reads/batches.js';
+import { BATCH_SIZE } from '../../model/source.js';
 import { limitExceeded } from '../errors.js';
 import { isIncluded, type Variables } from '../selection.js';
 import { fragmentsOf, inputTooDeep } from './document.js';

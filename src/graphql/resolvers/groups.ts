@@ -1,11 +1,12 @@
 import type { GraphQLResolveInfo } from 'graphql';
-import { listPage } from '../../directory/reads/listings.js';
+import { listGroups } from '../../directory/reads/listings.js';
 import { groupByItsMembers } from '../../directory/reads/members.js';
-import { groupAttribute } from '../../model/attributes.js';
+import { checkAttributePath, lookUp } from '../../model/attributes.js';
 import { DirectoryError } from '../../model/errors.js';
 import { groupFilter } from '../../directory/reads/criteria.js';
+import { valueAt } from '../../model/json.js';
 import type { Group } from '../../model/resources.js';
-import type { Order } from '../../scim/reads/search.js';
+import type { Order } from '../../model/source.js';
 import { connectionResolvers, decodeCursor, listPosition } from '../connection.js';
 import type { GatewayContext } from '../context.js';
 import type { GroupOrderField, Resolvers } from '../generated/types.js';
@@ -30,15 +31,26 @@ async function loadGroup(
   return directory.groups.load(directory.id(referencedId(id)), groupNeeds(info).members);
 }
 
+/** For an attribute that the group came without. Only some ways of reading leave that open to doubt. */
+function sought<T>(
+  group: Group,
+  path: string,
+  { scim }: GatewayContext,
+  pick: (group: Group) => T,
+): T | Promise<T> {
+  return group.readVia ? scim.read().source.completeGroup(group, path).then(pick) : pick(group);
+}
+
 export const groupResolvers: Resolvers = {
   Query: {
     group(_, args, { scim }, info) {
       const directory = scim.read();
       const id = directory.id(args.id);
-      const request = directory.session.profile.hasMembersEndpoint ? soleMembersRequest(id, info) : undefined;
-      return request
-        ? groupByItsMembers(directory, id, request)
-        : directory.groups.load(id, groupNeeds(info).members);
+      const request = soleMembersRequest(id, info);
+      return (
+        (request && groupByItsMembers(directory, id, request)) ??
+        directory.groups.load(id, groupNeeds(info).members)
+      );
     },
 
     groupsByIds(_, { ids }, context, info) {
@@ -57,9 +69,9 @@ export const groupResolvers: Resolvers = {
       const order = orderBy
         ? { path: SORT_PATHS[orderBy.field], descending: orderBy.direction === 'DESC' }
         : undefined;
-      const compiled = groupFilter({ search, where, filter }, directory.session.profile);
-      const list = ['groups', await directory.session.orgId(), compiled, order];
-      const page = await listPage(directory.groups, {
+      const compiled = groupFilter({ search, where, filter }, directory.source.rules);
+      const list = ['groups', await directory.source.organizationId(), compiled, order];
+      const page = await listGroups(directory, {
         filter: compiled,
         hasRawFilter: !!filter,
         order,
@@ -73,7 +85,14 @@ export const groupResolvers: Resolvers = {
 
   Group: {
     __resolveReference: ({ id }, context, info) => asListItem(loadGroup(id, context, info)),
-    attribute: (group, { path }) => groupAttribute(group, path),
+    externalId: (group, _, context) =>
+      group.externalId ?? sought(group, 'externalId', context, ({ externalId }) => externalId ?? null),
+    meta: (group, _, context) =>
+      valueAt(group.raw, 'meta') ? group.meta : sought(group, 'meta', context, ({ meta }) => meta),
+    attribute(group, args, context) {
+      const path = checkAttributePath(args.path);
+      return lookUp(group.raw, path) ?? sought(group, path, context, ({ raw }) => lookUp(raw, path));
+    },
   },
 
   GroupMeta: {

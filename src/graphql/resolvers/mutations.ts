@@ -2,9 +2,8 @@ import { readBack } from '../../directory/outcome.js';
 import { createGroup, createGroups } from '../../directory/writes/create.js';
 import { deleteGroup, deleteGroups } from '../../directory/writes/delete.js';
 import { addMembers, removeMembers, syncMembers } from '../../directory/writes/membership.js';
-import { replaceGroup } from '../../directory/writes/replace.js';
-import { changeOwners, patchGroup, updateGroup } from '../../directory/writes/update.js';
-import type { PatchOperation } from '../../model/resources.js';
+import { changeOwners, patchGroup, replaceGroup, updateGroup } from '../../directory/writes/update.js';
+import type { PatchOperation } from '../../model/writes.js';
 import type {
   GroupPatchOp,
   GroupPatchOperationInput,

@@ -1,8 +1,8 @@
 import type { GraphQLResolveInfo } from 'graphql';
-import { groupsOfUser, listPage } from '../../directory/reads/listings.js';
+import { groupsOfUser, listUsers } from '../../directory/reads/listings.js';
 import { userFilter } from '../../directory/reads/criteria.js';
 import type { User } from '../../model/resources.js';
-import { START } from '../../scim/reads/paging.js';
+import { START } from '../../model/pages.js';
 import { connectionResolvers, decodeCursor, idPosition, listPosition } from '../connection.js';
 import type { GatewayContext } from '../context.js';
 import type { Resolvers } from '../generated/types.js';
@@ -19,6 +19,20 @@ async function loadUser(
   return directory.users.load(directory.id(referencedId(id)), userNeedsGroups(info));
 }
 
+type OptionalField = Exclude<keyof User, 'id' | 'raw' | 'readVia' | 'userName' | 'groupIds'>;
+
+/** A field that the user came without is sought, where the way of reading leaves that open to doubt. */
+function optional<Field extends OptionalField>(field: Field) {
+  type Value = NonNullable<User[Field]> | null;
+  return (user: User, _: unknown, { scim }: GatewayContext): Value | Promise<Value> => {
+    if (user[field] !== undefined || !user.readVia) return user[field] ?? null;
+    return scim
+      .read()
+      .source.completeUser(user, field)
+      .then((whole) => whole[field] ?? null);
+  };
+}
+
 export const userResolvers: Resolvers = {
   Query: {
     directoryUser: (_, { id }, context, info) => loadUser(id, context, info),
@@ -26,8 +40,8 @@ export const userResolvers: Resolvers = {
     async directoryUsers(_, { search, filter, first, after }, { scim }, info) {
       const directory = scim.read();
       const compiled = userFilter({ search, filter });
-      const list = ['users', await directory.session.orgId(), compiled];
-      const page = await listPage(directory.users, {
+      const list = ['users', await directory.source.organizationId(), compiled];
+      const page = await listUsers(directory, {
         filter: compiled,
         hasRawFilter: !!filter,
         from: decodeCursor(after, list, listPosition) ?? START,
@@ -40,6 +54,15 @@ export const userResolvers: Resolvers = {
 
   DirectoryUser: {
     __resolveReference: ({ id }, context, info) => asListItem(loadUser(id, context, info)),
+    displayName: optional('displayName'),
+    givenName: optional('givenName'),
+    familyName: optional('familyName'),
+    email: optional('email'),
+    active: optional('active'),
+    title: optional('title'),
+    department: optional('department'),
+    externalId: optional('externalId'),
+    photoUrl: optional('photoUrl'),
 
     async groups(user, { first, after }, { scim }, info) {
       const list = ['groupsOfUser', user.id];

@@ -1,34 +1,22 @@
-// Many ids in one call (`id eq … or …`), with single reads wherever that cannot be relied on.
-import { capabilitiesOf } from '../capabilities.js';
-import { asDirectoryError, DirectoryError, hasCode } from '../../model/errors.js';
+// Many look-ups in one call (`id eq … or …`), with smaller or single ones wherever that cannot be relied on.
+import { asDirectoryError, DirectoryError } from '../../model/errors.js';
 import { oneOf, type FilterNode } from '../../model/filter.js';
+import { chunked, idsOf } from '../../model/lists.js';
 import type { Resource } from '../../model/resources.js';
-import { listSource, type Addressable } from './collection.js';
-import { changedLately } from './search.js';
-
-/** Webex refuses longer filters as too complex. */
-export const BATCH_SIZE = 50;
-
-export type Found<T> = T | null | DirectoryError;
-
-export function chunked<T>(items: readonly T[], size: number): T[][] {
-  return Array.from({ length: Math.ceil(items.length / size) }, (_, index) =>
-    items.slice(index * size, (index + 1) * size),
-  );
-}
+import { BATCH_SIZE, type Found } from '../../model/source.js';
+import { isRefusal } from '../../transport/failures.js';
+import type { Collection } from './collection.js';
+import { pageSource } from './requests.js';
+import { changedLately } from './search/search.js';
 
 /** One result for each of at most BATCH_SIZE distinct ids. Throws when the batch as a whole fails. */
 export async function getMany<T extends Resource>(
-  collection: Addressable<T>,
+  collection: Collection<T>,
   ids: readonly string[],
 ): Promise<Found<T>[]> {
   const { session, kind, prefersSearch } = collection;
   const getOne = (id: string): Promise<Found<T>> => collection.get(id).catch(asDirectoryError);
-  const searches =
-    ids.length === 1
-      ? prefersSearch
-      : !session.lessons.cannotBatch?.[kind] && (await capabilitiesOf(session)).filter;
-  if (!searches) {
+  if (!(ids.length === 1 ? prefersSearch : await canBatchIds(collection))) {
     const getAlone = async (id: string): Promise<Found<T>> =>
       prefersSearch ? ((await searchIds(collection, [id]))?.get(id) ?? getOne(id)) : getOne(id);
     return Promise.all(ids.map((id) => getAlone(id).catch(asDirectoryError)));
@@ -39,58 +27,125 @@ export async function getMany<T extends Resource>(
   // A search that leaves an id out has not shown that it is gone.
   const results = await Promise.all(ids.map(async (id) => listed?.get(id) ?? getOne(id)));
   if (ids.length > 1 && (await batchingIsBroken(collection, ids, listed, results))) {
-    (session.lessons.cannotBatch ??= {})[kind] = true;
+    session.facts.list(kind).cannotBatchIds = true;
   }
   return results;
 }
 
+/** Like `getMany`, for any number of ids. A batch that fails gives each of its ids that error. */
+export async function getAll<T extends Resource>(
+  collection: Collection<T>,
+  ids: string[],
+): Promise<Found<T>[]> {
+  const getBatch = (batch: string[]): Promise<Found<T>[]> =>
+    getMany(collection, batch).catch((error: unknown) => batch.map(() => asDirectoryError(error)));
+  return (await Promise.all(chunked(ids, BATCH_SIZE).map(getBatch))).flat();
+}
+
+export async function canBatchIds<T extends Resource>({ session, kind }: Collection<T>): Promise<boolean> {
+  const { cannotBatchIds, maxFilterTerms } = session.facts.list(kind);
+  return !cannotBatchIds && maxFilterTerms > 1 && (await session.capabilities()).filter;
+}
+
 /** Undefined when the directory refuses the filter or ignores it. */
 export async function searchIds<T extends Resource>(
-  collection: Addressable<T>,
+  collection: Collection<T>,
   ids: readonly string[],
 ): Promise<Map<string, T> | undefined> {
-  const source = await listSource(collection, oneOf('id', ids) as FilterNode);
+  const lookUp = collection.session.profile.isTrusted ? lookUpAtOnce : lookUpInBatches;
+  const found = await lookUp(collection, 'id', ids);
   const asked = new Set(ids.map((id) => id.toLowerCase()));
-  const listed = new Map<string, T>();
+  if (!found || found.some(({ id }) => !asked.has(id.toLowerCase()))) return undefined;
+  return new Map(found.map((resource) => [resource.id, resource]));
+}
+
+/**
+ * What the directory finds for any of these values. A batch that it refuses is halved, and the size
+ * that works is kept. Undefined when it refuses even a single value.
+ */
+export async function lookUpInBatches<T extends Resource>(
+  collection: Collection<T>,
+  path: string,
+  values: readonly string[],
+): Promise<T[] | undefined> {
+  const facts = collection.session.facts.list(collection.kind);
+  const [head = [], ...rest] = chunked(values, facts.maxFilterTerms);
+  // The first batch goes alone, so that one refusal teaches them all.
+  const found =
+    (await lookUpAtOnce(collection, path, head)) ?? (await lookUpByHalves(collection, path, head));
+  if (!found || rest.length === 0) return found;
+  const others = await Promise.all(
+    chunked(rest.flat(), facts.maxFilterTerms).map((batch) => lookUpInBatches(collection, path, batch)),
+  );
+  return others.every((list) => list !== undefined) ? [...found, ...others.flat()] : undefined;
+}
+
+async function lookUpByHalves<T extends Resource>(
+  collection: Collection<T>,
+  path: string,
+  values: readonly string[],
+): Promise<T[] | undefined> {
+  if (values.length < 2) return undefined;
+  const half = Math.ceil(values.length / 2);
+  const front = await lookUpInBatches(collection, path, values.slice(0, half));
+  const back = front && (await lookUpInBatches(collection, path, values.slice(half)));
+  if (!front || !back) return undefined;
+  // Both halves work, so it was the size that the directory minded and not one of the values.
+  const facts = collection.session.facts.list(collection.kind);
+  facts.maxFilterTerms = Math.min(facts.maxFilterTerms, half);
+  return [...front, ...back];
+}
+
+async function lookUpAtOnce<T extends Resource>(
+  collection: Collection<T>,
+  path: string,
+  values: readonly string[],
+): Promise<T[] | undefined> {
+  if (values.length === 0) return [];
+  const source = await pageSource(collection, oneOf(path, values) as FilterNode);
+  // Two resources can share a name, and both must then be seen.
+  const most = path === 'id' ? values.length : 2 * values.length;
+  const found = new Map<string, T>();
   try {
     for (let cursor: string | undefined, more = true; more;) {
-      const sizeBefore = listed.size;
-      const count = Math.min(ids.length, source.maxPageSize);
+      const sizeBefore = found.size;
+      const count = Math.min(most, source.maxPageSize);
       const page = await source.fetch(cursor ? { cursor, count } : { startIndex: sizeBefore + 1, count });
-      if (page.items.some(({ id }) => !asked.has(id.toLowerCase()))) return undefined;
-      for (const item of page.items) listed.set(item.id, item);
+      for (const item of page.items) found.set(item.id, item);
       cursor = page.nextCursor;
-      const expected = Math.min(ids.length, page.total ?? (cursor ? Infinity : 0));
-      more = listed.size > sizeBefore && listed.size < expected;
+      more = found.size > sizeBefore && found.size < Math.min(most, cursor ? Infinity : (page.total ?? 0));
     }
-    return listed;
+    return [...found.values()];
   } catch (error) {
-    const refusedByDirectory = asDirectoryError(error).details.status !== undefined;
-    if (refusedByDirectory && hasCode(error, 'BAD_USER_INPUT', 'UNSUPPORTED', 'LIMIT_EXCEEDED'))
-      return undefined;
+    const isOutage = source.isTrusted && asDirectoryError(error).details.status === 500;
+    if (isRefusal(error) && !isOutage) return undefined;
     throw error;
   }
 }
 
 async function batchingIsBroken<T extends Resource>(
-  collection: Addressable<T>,
+  collection: Collection<T>,
   ids: readonly string[],
   listed: Map<string, T> | undefined,
   results: Found<T>[],
 ): Promise<boolean> {
-  const { profile } = collection.session;
+  const { isTrusted } = collection.session.profile;
   const existing = results.filter(
     (result, index): result is T => !(result instanceof DirectoryError) && result?.id === ids[index],
   );
   if (listed) {
-    // Webex is known to leave users of other organizations out of a search.
-    if (profile.documentedSearches.includes(collection.kind)) return false;
-    return existing.some((resource) => !listed.has(resource.id) && !changedLately(resource, profile));
+    // Webex leaves users of other organizations out of a search, and its search of groups may lag.
+    if (isTrusted)
+      return (
+        collection.kind === 'Groups' && existing.some((one) => !listed.has(one.id) && !changedLately(one))
+      );
+    // A batch that finds some still saves calls.
+    return listed.size < Math.min(2, existing.length);
   }
   if (existing.length === ids.length) return true;
   // One malformed id may be all that the directory objected to.
-  const wellFormed = existing.map(({ id }) => id);
   return (
-    wellFormed.length > 1 && (await searchIds(collection, wellFormed).catch(asDirectoryError)) === undefined
+    existing.length > 1 &&
+    (await searchIds(collection, idsOf(existing)).catch(asDirectoryError)) === undefined
   );
 }

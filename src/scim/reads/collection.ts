@@ -1,10 +1,7 @@
-import { capabilitiesOf } from '../capabilities.js';
-import { asDirectoryError, hasCode, invalidResponse } from '../../model/errors.js';
-import { printFilter, type FilterNode } from '../../model/filter.js';
+import { invalidResponse } from '../../model/errors.js';
 import type { Resource, ResourceKind } from '../../model/resources.js';
-import { withQuery, type Query } from '../paths.js';
+import type { Query } from '../paths.js';
 import type { ScimSession } from '../session.js';
-import { readWirePage, type ListSource } from './paging.js';
 
 /** Groups or users, in one degree of detail. */
 export interface Collection<T extends Resource> {
@@ -14,43 +11,32 @@ export interface Collection<T extends Resource> {
   query: Query;
   maxPageSize?: number;
   readListed(json: unknown): T;
-}
-
-export interface Addressable<T extends Resource> extends Collection<T> {
+  /** Sees the items of one reply together, and may put doubts on them. */
+  reviewReply?(items: T[]): T[];
   /** Null when there is no such resource. */
   get(id: string): Promise<T | null>;
   /** A search gives less to transfer, or more detail, than `get`, so it is used even for one id. */
   prefersSearch: boolean;
-}
-
-export async function listSource<T extends Resource>(
-  collection: Collection<T>,
-  filter: FilterNode | true,
-  order?: Query,
-): Promise<ListSource<T>> {
-  const { session, kind } = collection;
-  const capabilities = await capabilitiesOf(session);
-  const query = { filter: filter === true ? undefined : printFilter(filter), ...order, ...collection.query };
-  return {
-    maxPageSize: Math.min(capabilities.maxPageSize, collection.maxPageSize ?? Infinity),
-    async fetch({ startIndex, cursor, count, fresh }) {
-      const paging = capabilities.cursorPagingOnly ? { cursor: cursor ?? '' } : { startIndex, cursor };
-      try {
-        return await session.read(
-          withQuery(`/${kind}`, { ...query, ...paging, count }),
-          (body) => readWirePage(body, 'Resources', (json) => collection.readListed(json)),
-          fresh,
-        );
-      } catch (error) {
-        if (!hasCode(error, 'NOT_FOUND')) throw error;
-        const problem = `has no /${kind} here; the base URL or the organization may be wrong`;
-        throw invalidResponse(problem, asDirectoryError(error).details);
-      }
-    },
-  };
+  /** The same resources with nothing left out. */
+  plain(): Collection<T>;
 }
 
 export function assertIsResource<T extends Resource>(resource: T, id: string): T {
   if (resource.id.toLowerCase() === id.toLowerCase()) return resource;
   throw invalidResponse('answered with another resource than the one asked for');
+}
+
+/** Records which attributes each way of reading has shown. Where it shows one, its absence means "no value". */
+export function noteAttributes(session: ScimSession, kind: ResourceKind, resources: Resource[]): void {
+  if (session.profile.isTrusted) return;
+  const { shown } = session.facts.list(kind);
+  for (const { id, raw, readVia } of resources) {
+    for (const [name, value] of Object.entries(raw)) {
+      if (readVia && hasValue(value)) shown[readVia].set(name.toLowerCase(), id);
+    }
+  }
+}
+
+function hasValue(value: unknown): boolean {
+  return typeof value === 'object' && value !== null ? Object.values(value).some(hasValue) : value != null;
 }

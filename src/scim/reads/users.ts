@@ -1,67 +1,55 @@
-import { hasCode, nullIfNotFound } from '../../model/errors.js';
-import { oneOf } from '../../model/filter.js';
 import type { User } from '../../model/resources.js';
-import { resourcePath, withQuery } from '../paths.js';
-import { readUser, USER_ATTRIBUTES } from '../parse.js';
-import { tooManyReads, type ScimSession } from '../session.js';
-import { BATCH_SIZE, chunked } from './batches.js';
-import { assertIsResource, type Addressable } from './collection.js';
-import { START } from './paging.js';
-import { search } from './search.js';
+import { ENTERPRISE_USER } from '../../model/urns.js';
+import { readUser } from '../parse.js';
+import type { ScimSession } from '../session.js';
+import type { Collection } from './collection.js';
+import { withAttribute } from './missing-attributes.js';
+import { readOne } from './requests.js';
 
-export function userCollection(session: ScimSession, withGroups: boolean): Addressable<User> {
-  const { withGroupsQuery, listsAreComplete, singleUserReadIsFull } = session.profile;
-  const attributes = withGroups ? `${USER_ATTRIBUTES},groups` : USER_ATTRIBUTES;
+/** All that `readUser` looks at. */
+const USER_ATTRIBUTES = `id,userName,displayName,name,emails,active,title,externalId,photos,${ENTERPRISE_USER}:department`;
+
+const ATTRIBUTE_OF_FIELD: Partial<Record<keyof User, string>> = {
+  givenName: 'name',
+  familyName: 'name',
+  email: 'emails',
+  photoUrl: 'photos',
+  department: ENTERPRISE_USER,
+};
+
+export function userCollection(session: ScimSession, withGroups: boolean): Collection<User> {
+  return session.profile.isTrusted ? selectedUsers(session, withGroups) : plainUsers(session);
+}
+
+export function completeUser(session: ScimSession, user: User, field: keyof User): Promise<User> {
+  return withAttribute(plainUsers(session), user, (ATTRIBUTE_OF_FIELD[field] ?? field).toLowerCase());
+}
+
+/** Webex takes `attributes`, and shows a user's groups, only in a search. */
+function selectedUsers(session: ScimSession, withGroups: boolean): Collection<User> {
+  const { withGroupsQuery } = session.profile;
   return {
     session,
     kind: 'Users',
-    query: withGroups ? { attributes, ...withGroupsQuery } : { attributes },
-    readListed: (json) => readUser(json, withGroups && listsAreComplete),
-    get: (id) =>
-      session
-        .read(withQuery(resourcePath('Users', id), singleUserReadIsFull ? { attributes } : {}), (body) =>
-          assertIsResource(readUser(body, withGroups && singleUserReadIsFull), id),
-        )
-        .catch(nullIfNotFound),
-    prefersSearch: !singleUserReadIsFull,
+    query: withGroups
+      ? { attributes: `${USER_ATTRIBUTES},groups`, ...withGroupsQuery }
+      : { attributes: USER_ATTRIBUTES },
+    readListed: (json) => readUser(json, { noGroupsMeansNone: withGroups }),
+    get: (id) => readOne(session, 'Users', id, {}, (body) => readUser(body, {})),
+    prefersSearch: true,
+    plain: () => selectedUsers(session, false),
   };
 }
 
-/** The ids of the users with each name, keyed by the name in lower case. */
-export async function findUserIds(session: ScimSession, names: string[]): Promise<Map<string, Set<string>>> {
-  const users = userCollection(session, false);
-  const found = new Map<string, Set<string>>();
-
-  async function find(batch: string[]): Promise<void> {
-    try {
-      const { nodes } = await search(users, {
-        filter: oneOf('userName', batch),
-        from: START,
-        first: 2 * BATCH_SIZE,
-      });
-      for (const { id, userName } of nodes) {
-        const key = userName.toLowerCase();
-        found.set(key, (found.get(key) ?? new Set<string>()).add(id));
-      }
-    } catch (error) {
-      if (batch.length === 1 || !hasCode(error, 'UNSUPPORTED', 'LIMIT_EXCEEDED')) throw error;
-      await findAll(batch, 1);
-    }
-  }
-
-  async function findAll(wanted: string[], batchSize: number): Promise<void> {
-    const batches = chunked(wanted, batchSize);
-    if (batchSize === BATCH_SIZE) session.allowReads(batches.length);
-    if (batches.length > session.readsLeft) throw tooManyReads(session.client.maxReads);
-    for (const batch of batches) session.client.observer.batched('Users', batch.length);
-    await Promise.all(batches.map(find));
-  }
-
-  await findAll([...new Map(names.map((name) => [name.toLowerCase(), name])).values()], BATCH_SIZE);
-  if (session.profile.verifiesReplies) {
-    // RFC 7643 has userName ignore letter case, but not every directory does; most store lower case.
-    const missed = names.filter((name) => !found.has(name.toLowerCase()) && name !== name.toLowerCase());
-    await findAll([...new Set(missed.map((name) => name.toLowerCase()))], BATCH_SIZE);
-  }
-  return found;
+/** With no `attributes`: that would save bytes but no calls, and some directories answer it with empty values. */
+function plainUsers(session: ScimSession): Collection<User> {
+  return {
+    session,
+    kind: 'Users',
+    query: {},
+    readListed: (json) => readUser(json, { readVia: 'list' }),
+    get: (id) => readOne(session, 'Users', id, {}, (body) => readUser(body, { readVia: 'id' })),
+    prefersSearch: false,
+    plain: () => plainUsers(session),
+  };
 }

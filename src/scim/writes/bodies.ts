@@ -1,9 +1,11 @@
 // What goes on the wire. JSON leaves out whatever is undefined here.
 import { compare, printFilter } from '../../model/filter.js';
 import { isCleared, type JsonObject } from '../../model/json.js';
-import type { GroupChange, GroupDraft, GroupFields, MemberReference, PatchOperation } from '../../model/resources.js';
-import type { Capabilities, Profile } from '../profile.js';
+import type { MemberReference } from '../../model/resources.js';
+import type { GroupDraft, GroupFields, PatchOperation } from '../../model/writes.js';
+import type { Capabilities, Profile } from '../providers/profile.js';
 import { CORE_GROUP, PATCH_OP } from '../../model/urns.js';
+import type { GroupChange } from './changes.js';
 
 export function groupBody({ fields, members }: GroupDraft, profile: Profile): JsonObject {
   const { groupExtension } = profile;

@@ -1,5 +1,4 @@
 // Many creates or deletes: through /Bulk where the directory has it, else one call each.
-import { capabilitiesOf } from '../capabilities.js';
 import {
   asDirectoryError,
   hasCode,
@@ -8,16 +7,22 @@ import {
   type DirectoryError,
 } from '../../model/errors.js';
 import { countAt, listAt, parseObject, textAt, valueAt } from '../../model/json.js';
-import type { GroupDraft } from '../../model/resources.js';
+import type { GroupDraft } from '../../model/writes.js';
 import { groupIdInLocation, resourcePath } from '../paths.js';
-import type { Capabilities } from '../profile.js';
+import type { Capabilities } from '../providers/profile.js';
 import type { ScimSession } from '../session.js';
 import { errorOfStatus, isServerFault, trackingIdOf } from '../../transport/failures.js';
 import type { HttpReply } from '../../transport/http.js';
 import { BULK_REQUEST } from '../../model/urns.js';
 import { groupBody } from './bodies.js';
-import { deleteGroup, HOW_TO_CHECK_CREATE, postGroup, type Created } from './groups.js';
-import { readAcknowledgement, SAFE_TO_REPEAT } from './send.js';
+import {
+  deleteGroup,
+  HOW_TO_CHECK_CREATE,
+  postGroup,
+  readAcknowledgement,
+  SAFE_TO_REPEAT,
+  type Created,
+} from './send.js';
 
 type Result = Created | DirectoryError;
 
@@ -64,7 +69,7 @@ function deleteJob(session: ScimSession, id: string, index: number): Job {
 }
 
 async function runJobs(session: ScimSession, jobs: Job[], howToCheck: string): Promise<Result[]> {
-  const capabilities = await capabilitiesOf(session);
+  const capabilities = await session.capabilities();
   const sendEach = (batch: Job[]): Promise<Result[]> =>
     Promise.all(batch.map((job) => job.sendAlone().catch(asDirectoryError)));
   if (capabilities.bulkMaxOperations === 0) return sendEach(jobs);
@@ -73,10 +78,10 @@ async function runJobs(session: ScimSession, jobs: Job[], howToCheck: string): P
   for (const batch of pack(jobs, capabilities)) {
     try {
       results.push(
-        ...(await (session.lessons.hasNoBulk ? sendEach(batch) : sendBulk(session, batch, howToCheck))),
+        ...(await (session.facts.writes.hasNoBulk ? sendEach(batch) : sendBulk(session, batch, howToCheck))),
       );
     } catch (error) {
-      if (hasCode(error, 'NOT_FOUND', 'UNSUPPORTED')) session.lessons.hasNoBulk = true;
+      if (hasCode(error, 'NOT_FOUND', 'UNSUPPORTED')) session.facts.writes.hasNoBulk = true;
       // Only these show that nothing of the batch was looked at.
       const refused = hasCode(error, 'NOT_FOUND', 'UNSUPPORTED', 'LIMIT_EXCEEDED');
       results.push(...(refused ? await sendEach(batch) : batch.map(() => asDirectoryError(error))));

@@ -1,47 +1,74 @@
-import { capabilitiesOf } from '../capabilities.js';
+// Single requests that write a group, with no judgement of what they achieved.
 import { asDirectoryError, invalidResponse, outcomeUnknown } from '../../model/errors.js';
-import { listAt, valueAt, type JsonObject } from '../../model/json.js';
+import { listAt, textAt, valueAt, type JsonObject } from '../../model/json.js';
 import type { Group } from '../../model/resources.js';
-import { resourcePath } from '../paths.js';
-import { assertIsResource } from '../reads/collection.js';
-import { memberReading } from '../reads/groups.js';
-import { noteWritten } from '../reads/lag.js';
-import { readGroup } from '../parse.js';
-import type { ScimSession, Write } from '../session.js';
+import { CORE_GROUP } from '../../model/urns.js';
+import type { GroupDraft, PatchOperation } from '../../model/writes.js';
+import type { WritePolicy } from '../../transport/calls.js';
 import { readReply } from '../../transport/failures.js';
 import type { HttpReply } from '../../transport/http.js';
-import { CORE_GROUP } from '../../model/urns.js';
+import { readGroup, type GroupReading } from '../parse.js';
+import { groupIdInLocation, resourcePath } from '../paths.js';
+import { assertIsResource } from '../reads/collection.js';
+import type { ScimSession, Write } from '../session.js';
+import { groupBody, patchBody } from './bodies.js';
 
-export const SAFE_TO_REPEAT = { repeatable: true, howToCheck: 'Repeating the call is safe.' };
+export const SAFE_TO_REPEAT: WritePolicy = { repeatable: true, howToCheck: 'Repeating the call is safe.' };
+export const RAW_PATCH: WritePolicy = {
+  repeatable: false,
+  howToCheck: 'Read the group to see before sending the operations again.',
+};
+export const HOW_TO_CHECK_CREATE =
+  'Before creating the group again, look for it by name with `groups(where: { displayName: { eq: … } })`.';
 
-/** For when the read that should confirm a repeatable write fails. */
-export function throwUnconfirmed(error: unknown): never {
-  throw outcomeUnknown(asDirectoryError(error), SAFE_TO_REPEAT.howToCheck);
+/** `group` is undefined when the directory named the new group without showing it. */
+export interface Created {
+  id: string;
+  group?: Group;
 }
 
-/** Writes to an existing group. Gives the group as the reply shows it, or undefined when it shows none. */
-export async function writeToGroup(
+type Conditions = WritePolicy & { ifMatch?: string };
+
+export async function postGroup(session: ScimSession, draft: GroupDraft): Promise<Created> {
+  const reading = await replyReading(session, !draft.members?.length);
+  const reply = await session.write({
+    method: 'POST',
+    path: '/Groups',
+    body: groupBody(draft, session.profile),
+    repeatable: false,
+    howToCheck: HOW_TO_CHECK_CREATE,
+  });
+  const locatedId = groupIdInLocation(reply.headers.location);
+  if (locatedId && reply.body.trim() === '') return { id: locatedId };
+  return readAcknowledgement(reply, HOW_TO_CHECK_CREATE, (body) => {
+    const id = textAt(body, 'id');
+    if (id && textAt(body, 'displayName') === undefined) return { id };
+    const group = readGroup(body, reading, reply.headers.etag);
+    return { id: group.id, group };
+  });
+}
+
+/** This and `putGroup` give the group as the reply shows it, or undefined when it shows none. */
+export function patchGroup(
   session: ScimSession,
   id: string,
-  write: Omit<Write, 'path'>,
+  operations: PatchOperation[],
+  conditions: Conditions,
 ): Promise<Group | undefined> {
-  const capabilities = await capabilitiesOf(session);
-  const ifMatch = capabilities.etag ? write.ifMatch : undefined;
-  const reply = await session.write({ ...write, path: resourcePath('Groups', id), ifMatch });
-  if (reply.body.trim() === '') return undefined;
-  return readAcknowledgement(reply, write.howToCheck, (body) => {
-    if (valueAt(body, 'displayName') !== undefined && valueAt(body, 'id') !== undefined) {
-      const group = assertIsResource(
-        readGroup(body, memberReading(capabilities, 'unknown'), reply.headers.etag),
-        id,
-      );
-      noteWritten(session, group);
-      return group;
-    }
-    const isPartOfGroup = valueAt(body, 'id') !== undefined || listAt(body, 'schemas').includes(CORE_GROUP);
-    if (isPartOfGroup || Object.keys(body).length === 0) return undefined;
-    throw invalidResponse('answered with JSON that is not a SCIM group');
-  });
+  return writeToGroup(session, id, { method: 'PATCH', body: patchBody(operations), ...conditions });
+}
+
+export function putGroup(
+  session: ScimSession,
+  id: string,
+  body: JsonObject,
+  conditions: Conditions,
+): Promise<Group | undefined> {
+  return writeToGroup(session, id, { method: 'PUT', body, ...conditions });
+}
+
+export async function deleteGroup(session: ScimSession, id: string, ifMatch?: string): Promise<void> {
+  await writeToGroup(session, id, { method: 'DELETE', ifMatch, ...SAFE_TO_REPEAT });
 }
 
 /** A 2xx that cannot be read may have come from something in between, so it proves nothing. */
@@ -55,4 +82,27 @@ export function readAcknowledgement<T>(
   } catch (error) {
     throw outcomeUnknown(asDirectoryError(error), howToCheck);
   }
+}
+
+async function writeToGroup(
+  session: ScimSession,
+  id: string,
+  write: Omit<Write, 'path'>,
+): Promise<Group | undefined> {
+  const reading = await replyReading(session, false);
+  const ifMatch = (await session.capabilities()).etag ? write.ifMatch : undefined;
+  const reply = await session.write({ ...write, path: resourcePath('Groups', id), ifMatch });
+  if (reply.body.trim() === '') return undefined;
+  return readAcknowledgement(reply, write.howToCheck, (body) => {
+    if (valueAt(body, 'displayName') !== undefined && valueAt(body, 'id') !== undefined) {
+      return assertIsResource(readGroup(body, reading, reply.headers.etag), id);
+    }
+    const isPartOfGroup = valueAt(body, 'id') !== undefined || listAt(body, 'schemas').includes(CORE_GROUP);
+    if (isPartOfGroup || Object.keys(body).length === 0) return undefined;
+    throw invalidResponse('answered with JSON that is not a SCIM group');
+  });
+}
+
+async function replyReading(session: ScimSession, noneMeansEmpty: boolean): Promise<GroupReading> {
+  return { members: { cap: (await session.capabilities()).inlineMemberCap, noneMeansEmpty } };
 }

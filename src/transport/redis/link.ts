@@ -1,6 +1,7 @@
 // A Redis connection that fails fast, so that the gateway can go on without it.
 import { Redis } from 'ioredis';
 
+export const KEY_PREFIX = 'scim-groups-gateway';
 const COMMAND_TIMEOUT_MS = 500;
 const RECONNECT_MS = 200;
 

@@ -4,11 +4,10 @@ import type { Redis } from 'ioredis';
 import { RateLimiterRedis } from 'rate-limiter-flexible';
 import { fingerprint } from '../credentials.js';
 import type { CacheOptions, ReadCache } from '../read-cache.js';
-import type { RedisLink } from './link.js';
+import { KEY_PREFIX, type RedisLink } from './link.js';
 import { MemoryThrottle, takeFrom, windowFor, type Throttle } from '../throttle.js';
 
-const PREFIX = 'scim-groups-gateway';
-const EPOCH_KEY = `${PREFIX}:epoch`;
+const EPOCH_KEY = `${KEY_PREFIX}:epoch`;
 const GENERATION_TTL_SECONDS = 86_400;
 /** Several reconnection attempts long: by then every replica that wrote during the gap has said so. */
 const CACHE_PAUSE_AFTER_GAP_MS = 2000;
@@ -21,10 +20,10 @@ export function createRedisThrottle(link: RedisLink, perMinute: number | undefin
     ? new RateLimiterRedis({
         ...windowFor(perMinute),
         storeClient: link.redis,
-        keyPrefix: `${PREFIX}:budget`,
+        keyPrefix: `${KEY_PREFIX}:budget`,
       })
     : undefined;
-  const coolDownKey = (key: string): string => `${PREFIX}:cool-down:${key}`;
+  const coolDownKey = (key: string): string => `${KEY_PREFIX}:cool-down:${key}`;
 
   async function takeShared(redis: Redis, key: string): Promise<number> {
     const coolDownLeft = await redis.pttl(coolDownKey(key));
@@ -51,8 +50,8 @@ export function createRedisThrottle(link: RedisLink, perMinute: number | undefin
  * So each replica starts a new epoch whenever it connects, which orphans every earlier entry.
  */
 export function createRedisCache(link: RedisLink, { ttlSeconds, maxBytes }: CacheOptions): ReadCache {
-  const generationKey = (tenant: string): string => `${PREFIX}:generation:${fingerprint(tenant)}`;
-  const entryKey = (key: string): string => `${PREFIX}:read:${key}`;
+  const generationKey = (tenant: string): string => `${KEY_PREFIX}:generation:${fingerprint(tenant)}`;
+  const entryKey = (key: string): string => `${KEY_PREFIX}:read:${key}`;
   let usableFrom = 0;
   let hadGap = false;
 

@@ -1,28 +1,13 @@
 // An offset alone would skip an item whenever an earlier one leaves the list between two pages.
 // So a position also holds a trail: checksums of the last few ids before it.
 import { crc32 } from 'node:zlib';
-import { DirectoryError } from '../../model/errors.js';
-import type { ListPosition, Page } from './paging.js';
-
-export interface TrailPosition extends ListPosition {
-  total: number | null;
-  trail: number[];
-}
-
-interface Item {
-  id: string;
-}
+import { lostPlace } from '../../../model/errors.js';
+import type { ListPosition, Page, TrailPosition } from '../../../model/pages.js';
+import type { Item } from './source.js';
 
 const TRAIL_LENGTH = 5;
 /** How many items around the old offset are searched for the trail. */
 const WINDOW = 500;
-
-export function lostPlace(): DirectoryError {
-  return new DirectoryError(
-    'BAD_USER_INPUT',
-    'The list has changed too much since this cursor was issued. Start again from the first page.',
-  );
-}
 
 /** A page of a list that is at hand whole. */
 export function sliceByTrail<T extends Item>(
@@ -46,7 +31,7 @@ export function sliceByTrail<T extends Item>(
 export interface PagedList<T> {
   read(from: ListPosition, count: number): Promise<Page<T>>;
   /** Like `read`, but only the ids matter. */
-  skim(from: ListPosition, count: number): Promise<Page<Item>>;
+  readIds(from: ListPosition, count: number): Promise<Page<Item>>;
   /**
    * Reading the previous item again proves the offset. Where that could cost a call,
    * an unchanged total has to do.
@@ -86,9 +71,13 @@ export async function pageByTrail<T extends Item>(
   if (isInPlace) return present(page, overlap);
 
   const windowStart = after.page?.index ?? Math.max(0, after.offset - WINDOW / 2);
-  const { nodes } = await list.skim(at(windowStart), WINDOW);
+  const { nodes } = await list.readIds(at(windowStart), WINDOW);
   const place = findTrail({ ...after, offset: after.offset - windowStart }, nodes);
-  return present(await list.read(at(windowStart + place), first));
+  if (place === 0) return present(await list.read(at(windowStart), first));
+  // Where the order differs from one request to the next, the place just found is worth nothing.
+  const resumed = await list.read(at(windowStart + place - 1), first + 1);
+  if (resumed.nodes[0]?.id !== nodes[place - 1]?.id) throw lostPlace();
+  return present(resumed, 1);
 }
 
 function extendTrail(trail: number[], items: Item[], end: number): number[] {

@@ -1,0 +1,121 @@
+// The seam. Above it, code knows groups and people; below it, a source knows where they come from.
+// A source serves one request. It gives whole lists or throws a DirectoryError, never part of a list.
+import type { DirectoryError } from './errors.js';
+import type { Filter } from './filter.js';
+import type { ListPosition, MemberPosition, Page, TrailPosition } from './pages.js';
+import type { Group, Member, MemberType, User } from './resources.js';
+import type { Difference, GroupDraft, GroupFields, PatchOperation, WriteReport } from './writes.js';
+
+export interface ReadSource {
+  readonly rules: DirectoryRules;
+  readonly activity: ReadActivity;
+
+  /** Turns an id as people paste it into the one that the directory knows. */
+  normalizeId(pasted: string, field?: string[]): string;
+  /** Undefined where the directory has no organizations. */
+  organizationId(): Promise<string | undefined>;
+
+  /** One result for each of at most BATCH_SIZE distinct ids. */
+  groupsByIds(ids: readonly string[], withMembers: boolean): Promise<Found<Group>[]>;
+  usersByIds(ids: readonly string[], withGroups: boolean): Promise<Found<User>[]>;
+  listGroups(listing: Listing): Promise<Page<Group, TrailPosition>>;
+  listUsers(listing: Listing): Promise<Page<User, TrailPosition>>;
+  /** The users with each name, keyed by the name in lower case. A name that no one has is left out. */
+  usersByNames(userNames: string[]): Promise<Map<string, User[]>>;
+
+  allMembers(group: Group, search?: MemberSearch): Promise<Member[]>;
+  /** Present where one page of members is cheaper than the whole list. Throws NOT_FOUND for a missing group. */
+  pageMembers?: (group: Group, request: MembersRequest) => Promise<Page<Member, MemberPosition>>;
+  /** For users who came without `groupIds`: one result for each. */
+  groupIdsOfUsers(users: readonly User[]): Promise<(string[] | DirectoryError)[]>;
+
+  /** For a resource that came without a field: the resource with that field, if it has one after all. */
+  completeUser(user: User, field: keyof User): Promise<User>;
+  completeGroup(group: Group, attributePath: string): Promise<Group>;
+}
+
+export interface WriteSource {
+  /** From here on, nothing is answered from what was read before. */
+  beginMutation(): void;
+  createGroup(draft: GroupDraft): Promise<WriteReport>;
+  /** One result for each draft, in order. */
+  createGroups(drafts: GroupDraft[]): Promise<(WriteReport | DirectoryError)[]>;
+  /** For each distinct id, in order: why it was not deleted, or undefined. */
+  deleteGroups(ids: string[]): Promise<(DirectoryError | undefined)[]>;
+  /** Runs `edit` while no other write through the gateway touches the group. */
+  editGroup<T>(id: string, edit: (editor: GroupEditor) => Promise<T>): Promise<T>;
+}
+
+/** One turn at one group. A method throws when nothing was written, and otherwise reports how far it got. */
+export interface GroupEditor {
+  /** Read afresh. Both throw NOT_FOUND when there is no such group. */
+  readGroup(): Promise<Group>;
+  readWithMembers(): Promise<Snapshot>;
+  /** Makes the next write depend on the group still being at this version. */
+  requireVersion(version: string): void;
+
+  /** Adds, then removes: no one is removed unless every addition went through. */
+  changeMembers(difference: Difference): Promise<WriteReport>;
+  setFields(fields: GroupFields): Promise<WriteReport>;
+  changeOwners(kind: 'addOwners' | 'removeOwners', ids: string[]): Promise<WriteReport>;
+  replace(draft: Required<GroupDraft>): Promise<WriteReport>;
+  patch(operations: PatchOperation[]): Promise<WriteReport>;
+  delete(): Promise<void>;
+}
+
+export const BATCH_SIZE = 50;
+
+/** Null when there is no such resource. */
+export type Found<T> = T | null | DirectoryError;
+
+/** What this directory's groups can hold. Input is checked against it before any call. */
+export interface DirectoryRules {
+  memberTypes: readonly MemberType[];
+  /** Groups have a usage, owners, delegates and inheritances. */
+  hasRoles: boolean;
+  maxLengths: Partial<Record<keyof GroupFields, number>>;
+  idsMayBeAddresses: boolean;
+}
+
+/** Lets batches wait for the reads that will add to them. */
+export interface ReadActivity {
+  readonly readsInFlight: number;
+  readonly readsEnded: number;
+  /** Called whenever the last read in flight ends. */
+  onIdle?: () => void;
+}
+
+export interface Order {
+  path: 'displayName' | 'id' | 'meta.lastModified';
+  descending: boolean;
+}
+
+export interface Listing {
+  filter: Filter;
+  /** The caller wrote some of the filter, so a refusal may be the caller's to mend. */
+  hasRawFilter?: boolean;
+  order?: Order;
+  from: ListPosition | TrailPosition;
+  first: number;
+  /** With the groups' members, or the users' groups. */
+  detailed: boolean;
+}
+
+export interface MembersRequest {
+  type?: MemberType;
+  after?: MemberPosition;
+  first: number;
+}
+
+export interface MemberSearch {
+  /** The list may end once it holds this member. */
+  soughtId?: string;
+  /** Told of the members looked through, as that happens. It may throw to stop the work. */
+  onExamined?: (count: number) => void;
+}
+
+/** A group and its members as they stood at one moment. */
+export interface Snapshot {
+  group: Group;
+  members: Member[];
+}

@@ -1,0 +1,75 @@
+// What a write asks for, and what a source reports of it.
+import type { DirectoryError } from './errors.js';
+import type { Delegate, Group, Inheritance, MemberReference } from './resources.js';
+
+/** What a write sets. Undefined leaves an attribute out; null clears it. */
+export interface GroupFields {
+  displayName?: string;
+  externalId?: string | null;
+  usage?: string | null;
+  ownerIds?: string[] | null;
+  managedBy?: Delegate[] | null;
+  inheritances?: (Omit<Inheritance, 'scope'> & { scope?: string[] })[] | null;
+}
+
+export interface GroupDraft {
+  fields: GroupFields;
+  members?: MemberReference[];
+}
+
+export interface PatchOperation {
+  op: 'add' | 'replace' | 'remove';
+  path?: string;
+  value?: unknown;
+}
+
+export interface Difference {
+  add: MemberReference[];
+  remove: string[];
+  /** The group should then hold no one but those it was read with and those added. */
+  isExact?: boolean;
+}
+
+/** The group that a write left behind. */
+export interface Written {
+  id: string;
+  /** As the directory last showed it. Without that, it is read back. */
+  current?: Group;
+  /** Stands in for a new group that cannot be read back, so that its id is never lost. */
+  asCreated?: Group;
+}
+
+export interface WriteReport extends Written {
+  /** Undefined when the write did not go member by member. */
+  added?: string[];
+  removed?: string[];
+  pending: string[];
+  /** Why the write stopped early. */
+  failure?: DirectoryError;
+  /** Something was changed before `failure`. */
+  isPartial?: boolean;
+  /** What the directory accepted but does not show. */
+  ignored?: DirectoryError;
+  loss?: MemberLoss;
+}
+
+/** Members whom the write did not name went missing. */
+export interface MemberLoss {
+  /** Those who are missing still. */
+  ids: string[];
+  message: string;
+}
+
+export function difference(current: MemberReference[], wanted: MemberReference[]): Difference {
+  const currentIds = new Set(current.map(({ id }) => id));
+  const wantedIds = new Set(wanted.map(({ id }) => id));
+  return {
+    add: wanted.filter(({ id }) => !currentIds.has(id)),
+    remove: [...currentIds].filter((id) => !wantedIds.has(id)),
+    isExact: true,
+  };
+}
+
+export function idsIn({ add, remove }: Difference): string[] {
+  return [...add.map(({ id }) => id), ...remove];
+}

@@ -1,0 +1,116 @@
+// What a directory has shown of itself, kept so that a doubt costs calls once and not on every request.
+// Undefined always means "not seen yet". Facts are kept for each credential, so no caller can mislead another.
+import { LRUCache } from 'lru-cache';
+import type { Resource, ResourceKind } from '../model/resources.js';
+import { BATCH_SIZE } from '../model/source.js';
+import type { Capabilities } from './providers/profile.js';
+
+export class Facts {
+  ownOrgId?: string;
+  baseUrlWorks?: boolean;
+  discovered?: { capabilities: Partial<Capabilities>; until: number };
+  readonly members: MemberFacts = { longestWhole: 0, longestListedWhole: 0, surveyedAt: 0 };
+  readonly writes: WriteFacts = { sparesOthers: {}, isUnavailable: {} };
+  private readonly lists: Partial<Record<ResourceKind, ListFacts>> = {};
+
+  list(kind: ResourceKind): ListFacts {
+    return (this.lists[kind] ??= new ListFacts());
+  }
+}
+
+export type ReadVia = NonNullable<Resource['readVia']>;
+
+/** Of /Groups, or of /Users. */
+export class ListFacts {
+  readonly paging: PagingFacts = { longestPage: 0 };
+  readonly totals: Record<'all' | 'filtered', TotalFacts> = { all: noTotalsYet(), filtered: noTotalsYet() };
+  /** Whether each optional query parameter is accepted. */
+  readonly parameters: Partial<Record<string, boolean>> = {};
+  largestAcceptedCount = 0;
+  maxPageSize = Infinity;
+  /** Whether each part of the filter language works. Callers choose the keys, so their number is bounded. */
+  readonly filters = new LRUCache<string, boolean>({
+    maxSize: 20_000,
+    sizeCalculation: (_, key) => key.length,
+  });
+  maxFilterTerms = BATCH_SIZE;
+  cannotBatchIds?: boolean;
+  readonly sorts: Partial<Record<string, boolean>> = {};
+  /** The list is long, or has moved under a walk, so it is asked for in order of id. */
+  needsOrder?: boolean;
+  /** Checksums of the latest walks that were found to hold every item once. */
+  readonly verifiedWalks: number[] = [];
+  /** For each way of reading: the attributes that it has shown, each with the id of one resource that had it. */
+  readonly shown: Record<ReadVia, Map<string, string>> = {
+    list: new Map(),
+    id: new Map(),
+    selection: new Map(),
+  };
+  /** As "way attribute": those that one way of reading leaves out although another shows them. */
+  readonly omitted = new Set<string>();
+  attributesWereCompared?: boolean;
+}
+
+export interface PagingFacts {
+  /** Undefined while `startIndex` seems to work. A directory that offers cursors need not be asked for them. */
+  style?: 'cursor' | 'offeredCursor' | 'unpaged';
+  honoursStartIndex?: boolean;
+  longestPage: number;
+  /** Nothing has ever followed a page that was shorter than it could have been. */
+  shortPageEndsList?: boolean;
+}
+
+export interface TotalFacts {
+  /** The largest total that was seen to be true. */
+  trueUpTo: number;
+  failedChecks: number;
+}
+
+export function noTotalsYet(): TotalFacts {
+  return { trueUpTo: 0, failedChecks: 0 };
+}
+
+/** Ways to read members that a plain read of their group does not show. */
+export type MemberRoute = 'selection' | 'userSearch' | 'userScan';
+
+export interface MemberFacts {
+  /** A plain read of some group by id has shown members. */
+  areShownOnGroup?: boolean;
+  /** Where to look when a group shows no members. With `group`, it really has none. */
+  route?: MemberRoute | 'group';
+  /** Some group has members, and no route shows them. */
+  areHidden?: boolean;
+  /** The directory answered a question about membership in some other way than on a group. */
+  answersAboutMembership?: boolean;
+  surveyedAt: number;
+  areShownInLists?: boolean;
+  emptyInListIsTrue?: boolean;
+  /** The longest member lists that were not cut: in a read by id, and in a list of groups. */
+  longestWhole: number;
+  longestListedWhole: number;
+  /** Webex: one search has held more members in all than its cap for one group. */
+  capIsPerGroup?: boolean;
+  /** Webex: whether the total under /Members counts only the type that was asked for. */
+  totalRespectsType?: boolean;
+}
+
+/** The requests that can change a group. A directory may get each of them wrong in its own way. */
+export type WriteForm = 'add' | 'removeByFilter' | 'removeByValueList' | 'setFields' | 'put' | 'rawPatch';
+
+export interface WriteFacts {
+  /** The form was seen to leave alone members whom it did not name. */
+  sparesOthers: Partial<Record<WriteForm, boolean>>;
+  isUnavailable: Partial<Record<WriteForm, boolean>>;
+  /** The most changes that one request was seen to carry out, where the directory skipped the rest. */
+  maxChanges?: Partial<Record<WriteForm, number>>;
+  /** Removing someone who is not there gets an error. */
+  objectsToNoChange?: boolean;
+  readsLag?: boolean;
+  hasNoBulk?: boolean;
+  extensionSeparator?: ':' | '.';
+}
+
+/** Directories cap pages, totals and member lists at round numbers, so such a length proves little. */
+export function mayBeCap(length: number): boolean {
+  return length >= 10 && length % 5 === 0;
+}

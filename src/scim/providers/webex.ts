@@ -1,0 +1,34 @@
+// Cisco Webex. Sources: Cisco's OpenAPI description (github.com/webex/webex-openapi-specs) and public clients.
+import { WEBEX_GROUP } from '../../model/urns.js';
+import type { Profile } from './profile.js';
+
+export const WEBEX: Profile = {
+  capabilities: {
+    patch: true,
+    filter: true,
+    sort: true,
+    etag: true,
+    cursorPagingOnly: false,
+    maxPageSize: 500,
+    bulkMaxOperations: 100,
+    bulkMaxBytes: 1024 * 1024,
+    memberChunkSize: 500,
+    inlineMemberCap: 500,
+    memberRemoval: 'filter',
+    membersSource: 'group',
+    readLagMs: 4000,
+  },
+  discoversCapabilities: false,
+  isTrusted: true,
+  basePath: '/identity/scim',
+  hasOrganizations: true,
+  hasMembersEndpoint: true,
+  groupExtension: WEBEX_GROUP,
+  hasWebexIds: true,
+  contentType: 'application/json',
+  memberTypeNames: { USER: 'user', GROUP: 'group', MACHINE: 'machine' },
+  maxLengths: { displayName: 512, externalId: 256, ownerIds: 30, managedBy: 30, inheritances: 10 },
+  withMembersQuery: { includeMembers: 'true' },
+  withGroupsQuery: { returnGroups: 'true' },
+  bulkEnvelope: { operationsKey: 'operations', failOnErrors: 100 },
+};

@@ -1,0 +1,178 @@
+// Paging by `startIndex`. The list ends at a total that has been proved, or where a look past it finds nothing.
+import { invalidResponse } from '../../../model/errors.js';
+import { START, type ListPosition } from '../../../model/pages.js';
+import {
+  addDistinct,
+  assertReachedTotal,
+  type Item,
+  type PageSource,
+  type Slice,
+  type StartOver,
+  type WirePage,
+} from './source.js';
+import { confirmTotal, provenTotal } from './totals.js';
+
+/** A reply, and how many items were asked for. */
+interface Reply<T> extends WirePage<T> {
+  count: number;
+}
+
+/** What has been read so far, from `offset` on. */
+interface Walk<T> {
+  source: PageSource<T>;
+  offset: number;
+  wanted: number;
+  found: Map<string, T>;
+  firstId?: string;
+}
+
+export async function readByIndex<T extends Item>(
+  source: PageSource<T>,
+  from: ListPosition,
+  wanted: number,
+): Promise<Slice<T> | StartOver> {
+  const { offset } = from;
+  // With no total to go by, one item more shows whether there is a next page.
+  const spare = source.isTrusted || source.totals.trueUpTo > 0 ? 0 : 1;
+  const reply = await ask(source, offset, wanted + spare);
+  if (reply.nextCursor) {
+    source.paging.style = 'offeredCursor';
+    return 'restyled';
+  }
+
+  const firstId = offset === 0 ? reply.items[0]?.id : await firstIdIfInDoubt(source, from, reply);
+  if (offset > 0 && firstId !== undefined && reply.items[0]?.id === firstId) {
+    // The directory sent its first page, as some do for any offset and some for one past the end.
+    const whole = await readByIndex(source, START, offset + wanted);
+    return typeof whole === 'object' ? { ...whole, items: whole.items.slice(offset) } : whole;
+  }
+
+  const walk: Walk<T> = { source, offset, wanted, found: new Map(), firstId };
+  if (!addDistinct(walk.found, reply.items)) return 'moved';
+  if (reply.items.length === 0) assertReachedTotal(reply.total, offset);
+  if (!source.isTrusted && reply.items.length > reply.count && (await ignoresStartIndex(walk)))
+    return 'restyled';
+  const total = await provenTotal(source, reply, offset + reply.items.length);
+  return total === null ? readUntilNothingFollows(walk, reply) : readUpToTotal(walk, total);
+}
+
+async function readUpToTotal<T extends Item>(walk: Walk<T>, total: number): Promise<Slice<T> | StartOver> {
+  const { source, offset, wanted, found } = walk;
+  if (wanted === Infinity)
+    source.assertAffords(Math.ceil((total - offset - found.size) / source.maxPageSize));
+  while (found.size < wanted && offset + found.size < total) {
+    const reply = await ask(source, offset + found.size, wanted - found.size);
+    if ((reply.total ?? total) !== total) return 'moved';
+    if (reply.items.length === 0) assertReachedTotal(total, offset + found.size);
+    if (!addDistinct(found, reply.items) || offset + found.size > total) return explainRepeat(walk, reply);
+  }
+  return sliceOf(walk, total, offset + found.size < total);
+}
+
+/** Each request starts on the last item already found, which shows that nothing slipped by in between. */
+async function readUntilNothingFollows<T extends Item>(
+  walk: Walk<T>,
+  firstReply: Reply<T>,
+): Promise<Slice<T> | StartOver> {
+  const { source, offset, wanted, found } = walk;
+  const { paging } = source;
+  let reply = firstReply;
+  while (found.size <= wanted) {
+    if (isEvidentEnd(walk, reply))
+      return sliceOf(walk, found.size > 0 || offset === 0 ? offset + found.size : null, false);
+    const wasShort = reply.items.length < Math.min(reply.count, paging.longestPage);
+    const next = await readNext(walk, reply);
+    if (typeof next === 'string') return next;
+    if (next.newItems.length === 0) {
+      const length = offset + found.size;
+      assertReachedTotal(reply.total, length);
+      paging.shortPageEndsList ??= true;
+      if (firstReply.total === length) await confirmTotal(source, length);
+      return sliceOf(walk, length, false);
+    }
+    if (wasShort) paging.shortPageEndsList = false;
+    if (!addDistinct(found, next.newItems)) return explainRepeat(walk, next.reply);
+    reply = next.reply;
+  }
+  return sliceOf(walk, null, true);
+}
+
+async function readNext<T extends Item>(
+  walk: Walk<T>,
+  previous: Reply<T>,
+): Promise<{ reply: Reply<T>; newItems: T[] } | StartOver> {
+  const { source, offset, wanted, found } = walk;
+  const end = offset + found.size;
+  const lacking = wanted + 1 - found.size;
+  let count = lacking;
+  if (source.paging.longestPage > 1 && source.maxPageSize > 1) {
+    const reply = await ask(source, end - 1, lacking + 1);
+    const overlap = reply.items.findIndex(({ id }) => id === previous.items.at(-1)?.id) + 1;
+    if (overlap === 1) return { reply, newItems: reply.items.slice(1) };
+    if (await ignoresStartIndex(walk)) return 'restyled';
+    // A directory that rounds `startIndex` down to a whole page repeats more than one item.
+    if (overlap === 0 || !reply.items.slice(0, overlap).every(({ id }) => found.has(id))) return 'moved';
+    if (overlap < reply.items.length) return { reply, newItems: reply.items.slice(overlap) };
+    count = largestDivisor(end, source.maxPageSize);
+  }
+  const reply = await ask(source, end, count);
+  const isOnlyItemAgain = end === 1 && reply.items.length === 1 && reply.items[0]?.id === walk.firstId;
+  return { reply, newItems: isOnlyItemAgain && previous.count > 1 ? [] : reply.items };
+}
+
+/** An empty page, or one that is shorter than the directory could have made it and agrees with its total. */
+function isEvidentEnd<T>(
+  { source: { paging }, offset, found }: Walk<T>,
+  { items, total, count }: Reply<T>,
+): boolean {
+  if (items.length === 0) return true;
+  if (total === undefined || total > offset + found.size || items.length >= count) return false;
+  if (offset === 0 && found.size === 1) return true;
+  return paging.shortPageEndsList === true && items.length < paging.longestPage;
+}
+
+async function explainRepeat<T extends Item>(walk: Walk<T>, reply: Reply<T>): Promise<StartOver> {
+  const isFirstPage = reply.items[0]?.id === walk.firstId;
+  if (isFirstPage && walk.source.isTrusted) throw invalidResponse('sends its first page for every page');
+  return isFirstPage && (await ignoresStartIndex(walk)) ? 'restyled' : 'moved';
+}
+
+/** For a list of two or more: asked for its second item, the directory sends the first. */
+async function ignoresStartIndex<T extends Item>({ source, firstId }: Walk<T>): Promise<boolean> {
+  const { paging } = source;
+  if (source.isTrusted || paging.honoursStartIndex || firstId === undefined) return false;
+  paging.honoursStartIndex = (await ask(source, 1, 1)).items[0]?.id !== firstId;
+  if (!paging.honoursStartIndex) paging.style = 'unpaged';
+  return !paging.honoursStartIndex;
+}
+
+/** The id of the list's first item, where a reply for a later offset might start with it. */
+async function firstIdIfInDoubt<T extends Item>(
+  source: PageSource<T>,
+  { offset, firstId }: ListPosition,
+  { items, total, startIndex }: Reply<T>,
+): Promise<string | undefined> {
+  const isProven = source.isTrusted ? startIndex === offset + 1 : source.paging.honoursStartIndex;
+  const fitsTotal = offset + items.length <= (total ?? (source.isTrusted ? Infinity : 0));
+  if (firstId !== undefined || items.length === 0 || (isProven && fitsTotal)) return firstId;
+  const listStartsWith = (await ask(source, 0, 1)).items[0]?.id;
+  if (listStartsWith !== items[0]?.id) source.paging.honoursStartIndex = true;
+  return listStartsWith;
+}
+
+async function ask<T>(source: PageSource<T>, offset: number, wanted: number): Promise<Reply<T>> {
+  const count = Math.min(source.maxPageSize, Math.max(1, wanted));
+  const page = await source.fetch({ startIndex: offset + 1, count });
+  source.paging.longestPage = Math.max(source.paging.longestPage, page.items.length);
+  return { ...page, count };
+}
+
+function largestDivisor(number: number, limit: number): number {
+  let divisor = Math.min(number, limit);
+  while (number % divisor !== 0) divisor--;
+  return divisor;
+}
+
+function sliceOf<T>({ found, firstId }: Walk<T>, total: number | null, hasMore: boolean): Slice<T> {
+  return { items: [...found.values()], total, hasMore, firstId };
+}

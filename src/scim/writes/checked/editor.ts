@@ -1,0 +1,187 @@
+// Writes to a directory of which nothing can be assumed. See watched-group.ts for how each is judged.
+import { asDirectoryError, DirectoryError } from '../../../model/errors.js';
+import { idsOf } from '../../../model/lists.js';
+import type { Group } from '../../../model/resources.js';
+import type { GroupEditor, Snapshot } from '../../../model/source.js';
+import {
+  difference,
+  idsIn,
+  type Difference,
+  type GroupDraft,
+  type GroupFields,
+  type PatchOperation,
+  type WriteReport,
+} from '../../../model/writes.js';
+import { listMayBeCut } from '../../reads/members/inline.js';
+import type { ScimSession } from '../../session.js';
+import { fieldsNotShown } from '../changes.js';
+import { deleteGroup, patchGroup, RAW_PATCH } from '../send.js';
+import { Tally } from '../tally.js';
+import { deleteAndConfirm } from './delete.js';
+import { setFields } from './fields.js';
+import { addMembers, removeMembers } from './members.js';
+import { withMembers } from './observation.js';
+import { expectationOf } from './raw-patch.js';
+import { replaceByPut, suitsPut } from './replace.js';
+import { WatchedGroup } from './watched-group.js';
+
+type Outcome = Omit<WriteReport, 'id' | 'pending'> & { pending?: string[] };
+
+export class CheckedEditor implements GroupEditor {
+  private watched?: WatchedGroup;
+  private version?: string;
+
+  constructor(
+    private readonly session: ScimSession,
+    private readonly id: string,
+  ) {}
+
+  async readGroup(): Promise<Group> {
+    return withMembers((await this.open()).seen);
+  }
+
+  async readWithMembers(): Promise<Snapshot> {
+    const { seen } = await this.open();
+    if (seen.problem) throw seen.problem;
+    return { group: withMembers(seen), members: seen.members };
+  }
+
+  requireVersion(version: string): void {
+    this.version = version;
+  }
+
+  changeMembers(planned: Difference): Promise<WriteReport> {
+    return this.edit({}, (watched) => this.sendMembers(watched, planned));
+  }
+
+  setFields(fields: GroupFields): Promise<WriteReport> {
+    return this.edit(fields, async (watched) => {
+      const changesSomething = Object.keys(fieldsNotShown(fields, watched.seen.group, 'exactly')).length > 0;
+      if (changesSomething) assertNotCut(watched);
+      return { ignored: await setFields(watched, fields) };
+    });
+  }
+
+  changeOwners(): Promise<WriteReport> {
+    return Promise.reject(new DirectoryError('UNSUPPORTED', 'This directory has no owners.'));
+  }
+
+  replace({ fields, members }: Required<GroupDraft>): Promise<WriteReport> {
+    return this.edit(fields, async (watched) => {
+      const before = watched.seen;
+      const planned = difference(before.members, members);
+      watched.expectRemovalOf(planned.remove);
+      const isDone =
+        (await suitsPut(watched, members.length)) && (await replaceByPut(watched, { fields, members }));
+      if (isDone) return {};
+      if (watched.seen.problem) throw watched.seen.problem;
+      // Whatever the PUT left undone, or all of it, goes by PATCH.
+      const ignored = await setFields(watched, fields);
+      const outcome = await this.sendMembers(
+        watched,
+        before.problem ? difference(watched.seen.members, members) : planned,
+      );
+      return { ...outcome, ignored };
+    });
+  }
+
+  patch(operations: PatchOperation[]): Promise<WriteReport> {
+    const { session, id } = this;
+    return this.edit({}, async (watched) => {
+      if (!(await session.capabilities()).patch) {
+        throw new DirectoryError(
+          'UNSUPPORTED',
+          'This directory has no PATCH. Use `updateGroup` or `replaceGroup`.',
+        );
+      }
+      assertNotCut(watched);
+      const { removes, unmet } = expectationOf(operations, watched.seen);
+      const lacking = unmet(watched.seen).length;
+      watched.expectRemovalOf(removes);
+      const failure = await watched.write('rawPatch', [
+        {
+          removes,
+          isShownBy: (state) => lacking === 0 || unmet(state).length < lacking,
+          send: (ifMatch) => patchGroup(session, id, operations, { ifMatch, ...RAW_PATCH }),
+        },
+      ]);
+      if (failure) throw failure;
+      const parts = [...new Set(unmet(watched.seen))].map((part) => `\`${part}\``);
+      const message = `The directory accepted the operations, but the group does not show those on ${parts.join(' and ')}.`;
+      return { ignored: parts.length > 0 ? new DirectoryError('UNSUPPORTED', message) : undefined };
+    });
+  }
+
+  async delete(): Promise<void> {
+    const { session, id, version } = this;
+    const send = async (): Promise<(DirectoryError | undefined)[]> => [
+      await deleteGroup(session, id, version).then(() => undefined, asDirectoryError),
+    ];
+    const [failure] = await deleteAndConfirm(session, [id], send);
+    if (failure) throw failure;
+  }
+
+  /** Sends whatever of a new group its creation left out. */
+  finishCreate({ fields, members = [] }: GroupDraft): Promise<WriteReport> {
+    return this.edit(fields, async (watched) => {
+      const outcome = await this.sendMembers(watched, { add: members, remove: [] });
+      if (outcome.failure) return outcome;
+      const failure = await setFields(watched, fieldsNotShown(fields, watched.seen.group, 'loosely')).catch(
+        asDirectoryError,
+      );
+      return { ...outcome, failure };
+    });
+  }
+
+  private async open(needsExternalId = false): Promise<WatchedGroup> {
+    if (!this.watched || (needsExternalId && !this.watched.seen.group.externalId)) {
+      this.watched = await WatchedGroup.open(this.session, this.id, needsExternalId);
+    }
+    this.watched.version = this.version;
+    return this.watched;
+  }
+
+  private async edit(
+    fields: GroupFields,
+    work: (watched: WatchedGroup) => Promise<Outcome>,
+  ): Promise<WriteReport> {
+    const watched = await this.open(fields.externalId !== undefined);
+    const outcome = await work(watched).catch((error: unknown): Outcome => ({
+      failure: asDirectoryError(error),
+    }));
+    const current = watched.isOutOfDate ? undefined : withMembers(watched.seen);
+    return {
+      id: this.id,
+      pending: [],
+      ...outcome,
+      current,
+      isPartial: watched.hasChanged,
+      loss: watched.loss,
+    };
+  }
+
+  private async sendMembers(watched: WatchedGroup, planned: Difference): Promise<Outcome> {
+    const { memberIds: known } = watched.seen;
+    const tally = new Tally(planned);
+    watched.expectRemovalOf(planned.remove);
+    await tally.attempt(async () => {
+      assertNotCut(watched);
+      await addMembers(watched, planned.add, tally);
+      // In an exact list, those to go were all read in the group, so any who are missing now have left.
+      if (planned.isExact) tally.markDone(planned.remove.filter((id) => !watched.seen.memberIds.has(id)));
+      const leaving = planned.remove.filter((id) => !planned.isExact || watched.seen.memberIds.has(id));
+      await removeMembers(watched, leaving, tally);
+    });
+    const summary = tally.summary(watched.loss?.ids);
+    const named = new Set(idsIn(planned));
+    const strangers = idsOf(watched.seen.members).filter((id) => !known.has(id) && !named.has(id));
+    if (!planned.isExact || summary.failure || strangers.length === 0) return summary;
+    const message = `The group now lists ${strangers.length} members that it did not list before: they joined meanwhile, or the directory shows only part of a long list. Repeat the call.`;
+    return { ...summary, pending: strangers, failure: new DirectoryError('CONFLICT', message) };
+  }
+}
+
+/** A write to a group that is shown only in part cannot be judged, and some directories drop the rest. */
+function assertNotCut({ seen }: WatchedGroup): void {
+  if (seen.basis === 'cut') throw listMayBeCut();
+}

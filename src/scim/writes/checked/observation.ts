@@ -1,0 +1,45 @@
+// One look at a group and its members, as evidence for or against a write.
+import { asDirectoryError, hasCode, type DirectoryError } from '../../../model/errors.js';
+import { idsOf } from '../../../model/lists.js';
+import type { Group, Member } from '../../../model/resources.js';
+import { completeGroup } from '../../reads/groups.js';
+import type { MemberList } from '../../reads/members/hidden.js';
+import { memberListOf, requireGroup } from '../../reads/members/inline.js';
+import type { ScimSession } from '../../session.js';
+
+export interface Observation {
+  group: Group;
+  /** Empty where they cannot be read. */
+  members: Member[];
+  memberIds: ReadonlySet<string>;
+  /** `cut`: the list may be only the first part. `unreadable`: there is no way to read it. */
+  basis: MemberList['basis'] | 'cut' | 'unreadable';
+  /** Why the members are `cut` or `unreadable`. */
+  problem?: DirectoryError;
+}
+
+/** Throws NOT_FOUND when there is no such group. */
+export async function observe(
+  session: ScimSession,
+  id: string,
+  needsExternalId: boolean,
+): Promise<Observation> {
+  session.memo.clear();
+  const read = await requireGroup(session, id);
+  const { externalId } =
+    needsExternalId && !read.externalId ? await completeGroup(session, read, 'externalId') : read;
+  const group = { ...read, externalId };
+  try {
+    const { members, basis } = await memberListOf(session, group);
+    return { group, members, memberIds: new Set(idsOf(members)), basis };
+  } catch (error) {
+    if (!hasCode(error, 'UNSUPPORTED', 'FORBIDDEN')) throw error;
+    const basis = group.inline?.members.length ? 'cut' : 'unreadable';
+    return { group, members: [], memberIds: new Set(), basis, problem: asDirectoryError(error) };
+  }
+}
+
+/** The group with the members that were found for it, so that a payload need not read them again. */
+export function withMembers({ group, members, problem }: Observation): Group {
+  return problem ? group : { ...group, inline: { members, complete: true } };
+}

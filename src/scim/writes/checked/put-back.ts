@@ -1,0 +1,57 @@
+// Restores the members whom one of the gateway's own writes wiped out.
+import { asDirectoryError } from '../../../model/errors.js';
+import { chunked } from '../../../model/lists.js';
+import type { Member } from '../../../model/resources.js';
+import { rememberWrite, type GroupState } from '../lag.js';
+import { ban, canUse, isBanned, sendPatch, sendPut } from './forms.js';
+import type { WatchedGroup } from './watched-group.js';
+
+/** Tries each way in turn until all are back. `onLost` hears of anyone whom a way of putting back drops in turn. */
+export async function putBack(
+  watched: WatchedGroup,
+  lost: Member[],
+  onLost: (id: string) => void,
+): Promise<void> {
+  const { session, id } = watched;
+  const { memberChunkSize, readLagMs, patch } = await session.capabilities();
+  const everyone = [...watched.seen.members, ...lost];
+  const absent = (): Member[] => everyone.filter((member) => !watched.seen.memberIds.has(member.id));
+  const add = (members: Member[]): Promise<unknown> =>
+    sendPatch(session, id, 'add', { kind: 'addMembers', members });
+
+  async function attempt(send: () => Promise<unknown>): Promise<void> {
+    const last = absent().at(-1);
+    const write = {
+      isShownBy: ({ memberIds }: GroupState): boolean => memberIds?.has(last?.id ?? '') === true,
+    };
+    session.budget.renewDeadline();
+    await send().catch(asDirectoryError);
+    await watched.look(write.isShownBy).catch(asDirectoryError);
+    rememberWrite(session, id, write, readLagMs);
+    for (const member of absent()) onLost(member.id);
+  }
+
+  for (let lacking = Infinity; absent().length < lacking && (await canUse(session, 'add'));) {
+    const { members: present } = watched.seen;
+    lacking = absent().length;
+    if (lacking === 0 || watched.isOutOfDate) return;
+    await attempt(async () => {
+      for (const members of chunked(absent(), memberChunkSize)) await add(members);
+    });
+    const isOverwritten =
+      present.length > 0 && present.every((member) => !watched.seen.memberIds.has(member.id));
+    if (isOverwritten) ban(session, 'add', present.length);
+  }
+  // An `add` that overwrites the list is as good as any for setting all of it.
+  if (absent().length > 0 && !watched.isOutOfDate && patch && isBanned(session, 'add'))
+    await attempt(() => add(everyone));
+  if (
+    absent().length > 0 &&
+    !watched.isOutOfDate &&
+    watched.seen.basis === 'group' &&
+    (await canUse(session, 'put'))
+  ) {
+    const members = [...watched.seen.members, ...absent()];
+    await attempt(() => sendPut(session, watched.seen, { members }, watched.seen.group.meta.version));
+  }
+}

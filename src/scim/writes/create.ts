@@ -1,0 +1,60 @@
+// Creates groups. Whatever happens afterwards, a group that was created is reported.
+import { DirectoryError } from '../../model/errors.js';
+import type { GroupDraft, WriteReport } from '../../model/writes.js';
+import { readGroup } from '../parse.js';
+import type { ScimSession } from '../session.js';
+import { groupBody } from './bodies.js';
+import { postGroups } from './bulk.js';
+import { finishCreates } from './checked/create.js';
+import { postGroup, type Created } from './send.js';
+import { TrustedEditor } from './trusted-editor.js';
+
+interface NewGroup extends Created {
+  draft: GroupDraft;
+}
+
+export async function createGroup(session: ScimSession, draft: GroupDraft): Promise<WriteReport> {
+  const created = await postGroup(session, await firstPartOf(session, draft));
+  const [report] = await finish(session, [{ ...created, draft }]);
+  return report as WriteReport;
+}
+
+export async function createGroups(
+  session: ScimSession,
+  drafts: GroupDraft[],
+): Promise<(WriteReport | DirectoryError)[]> {
+  const results = await postGroups(
+    session,
+    await Promise.all(drafts.map((draft) => firstPartOf(session, draft))),
+  );
+  const created = results.flatMap((result, index) =>
+    result instanceof DirectoryError ? [] : { ...result, draft: drafts[index] as GroupDraft },
+  );
+  const reports = await finish(session, created);
+  return results.map((result) =>
+    result instanceof DirectoryError ? result : (reports.shift() as WriteReport),
+  );
+}
+
+async function firstPartOf(session: ScimSession, { fields, members }: GroupDraft): Promise<GroupDraft> {
+  return { fields, members: members?.slice(0, (await session.capabilities()).memberChunkSize) };
+}
+
+async function finish(session: ScimSession, created: NewGroup[]): Promise<WriteReport[]> {
+  const { memberChunkSize } = await session.capabilities();
+  const reports = await (session.profile.isTrusted
+    ? Promise.all(
+        created.map((one) =>
+          new TrustedEditor(session, one.id).finishCreate(one, one.draft, memberChunkSize),
+        ),
+      )
+    : finishCreates(session, created));
+  return created.map(({ id, group, draft: { fields } }, index) => {
+    const { failure, ignored, ...report } = reports[index] as WriteReport;
+    const asCreated = {
+      ...(group ?? readGroup({ ...groupBody({ fields }, session.profile), id }, {})),
+      inline: undefined,
+    };
+    return { ...report, failure: failure ?? ignored, isPartial: true, asCreated };
+  });
+}

@@ -1,0 +1,61 @@
+// Reads may lag writes. So one read that does not show a write proves nothing, and a plan made from
+// such a read could undo or skip what was just written.
+import type { DirectoryError } from '../../model/errors.js';
+import type { Group } from '../../model/resources.js';
+import type { ScimSession } from '../session.js';
+
+/** The parts of the whole wait: short at first, because most lags are. */
+const PAUSE_SHARES = [0.025, 0.075, 0.15, 0.25, 0.5];
+
+export interface GroupState {
+  group: Group;
+  memberIds?: ReadonlySet<string>;
+  /** Why the members could not be read. */
+  problem?: DirectoryError;
+}
+
+/** This process's last write to a group. */
+export interface RecentWrite {
+  isShownBy(state: GroupState, requestId: string): boolean;
+}
+
+/** Looks until `isDone`, for as long as reads may lag and the deadline allows. Gives the last look. */
+export async function lookUntil<T>(
+  session: ScimSession,
+  look: () => Promise<T>,
+  isDone: (seen: T) => boolean,
+): Promise<T> {
+  const { readLagMs } = await session.capabilities();
+  let seen = await look();
+  for (const share of readLagMs > 0 ? PAUSE_SHARES : []) {
+    if (isDone(seen) || !(await session.budget.pause(share * readLagMs))) break;
+    seen = await look();
+  }
+  return seen;
+}
+
+export function rememberWrite(
+  session: ScimSession,
+  groupId: string,
+  write: RecentWrite,
+  forMs: number,
+): void {
+  if (forMs >= 1) session.client.recentWrites.set(groupId, write, { ttl: Math.ceil(forMs) });
+}
+
+export function showsLastWrite({ client, requestId }: ScimSession, state: GroupState): boolean {
+  return client.recentWrites.get(state.group.id)?.isShownBy(state, requestId) ?? true;
+}
+
+/** A write that is known by the version and time in its reply. */
+export function byMeta(written: Group['meta'], writerId: string): RecentWrite {
+  return {
+    isShownBy({ group: { meta } }, requestId) {
+      if (meta.version !== undefined && meta.version === written.version) return true;
+      const later = Date.parse(meta.lastModified ?? '') - Date.parse(written.lastModified ?? '');
+      // Versions have no order. With no time to tell by, another version so soon is more likely an older one.
+      const isDoubtful = !(later > 0) && meta.version !== written.version;
+      return !(later < 0 || (isDoubtful && writerId === requestId));
+    },
+  };
+}

@@ -1,0 +1,84 @@
+// Calls through the cache. A read joins an identical one in flight, or comes from the cache, or is sent.
+import type { JsonObject } from '../model/json.js';
+import type { Call, CallRunner } from './calls.js';
+import { fingerprint } from './credentials.js';
+import { readReply } from './failures.js';
+import type { HttpReply } from './http.js';
+import type { Observer } from './observer.js';
+import type { ReadCache } from './read-cache.js';
+import { SharedReads, type JoinedRead } from './shared-reads.js';
+
+/** One URL must always be read the same way, because callers share the result. */
+export type Reader<T> = (body: JsonObject, reply: HttpReply) => T;
+
+export interface CachedCallOptions {
+  runner: CallRunner;
+  cache: ReadCache;
+  observer: Observer;
+  shareReads: boolean;
+}
+
+export class CachedCalls {
+  private readonly sharedReads = new SharedReads();
+
+  constructor(private readonly options: CachedCallOptions) {}
+
+  generation(tenant: string): Promise<string | undefined> {
+    return this.options.cache.generation(tenant);
+  }
+
+  /** With no `generation`, the read is neither cached nor shared. */
+  read<T>(call: Call, reader: Reader<T>, generation: string | undefined): JoinedRead<T> {
+    const { shareReads, observer } = this.options;
+    const key = generation === undefined ? undefined : `${call.credential.key} ${generation} ${call.url}`;
+    const read = this.sharedReads.join(shareReads ? key : undefined, call, () =>
+      this.fetch(call, reader, key),
+    );
+    if (read.shared) observer.read('shared');
+    return read;
+  }
+
+  async write(call: Call, tenant: string): Promise<HttpReply> {
+    const { cache, runner } = this.options;
+    // Before as well as after, in case this process dies in between.
+    await cache.invalidate(tenant);
+    try {
+      return await runner.run(call);
+    } finally {
+      await cache.invalidate(tenant);
+    }
+  }
+
+  invalidate(tenant: string): Promise<void> {
+    return this.options.cache.invalidate(tenant);
+  }
+
+  private async fetch<T>(call: Call, reader: Reader<T>, key: string | undefined): Promise<T> {
+    const { cache, runner, observer } = this.options;
+    const entry =
+      cache.entries && key !== undefined ? { store: cache.entries, key: fingerprint(key) } : undefined;
+    const cached = entry && (await entry.store.get(entry.key));
+    observer.read(cached ? 'cache' : 'directory');
+    if (cached) return readReply(fromCacheEntry(cached), reader);
+
+    const reply = await runner.run(call);
+    const result = readReply(reply, reader);
+    if (entry) await entry.store.set(entry.key, toCacheEntry(reply));
+    // Settled promises outlive the request by a while, and would keep megabytes of text with them.
+    reply.body = '';
+    return result;
+  }
+}
+
+function toCacheEntry({ headers, body }: HttpReply): string {
+  return `${headers.etag ?? ''}\n${body}`;
+}
+
+function fromCacheEntry(entry: string): HttpReply {
+  const etagEnd = entry.indexOf('\n');
+  return {
+    status: 200,
+    headers: { etag: entry.slice(0, etagEnd) || undefined },
+    body: entry.slice(etagEnd + 1),
+  };
+}

@@ -1,0 +1,36 @@
+// Lets writes to one thing take turns.
+
+export type Release = () => void | Promise<void>;
+
+export interface Locks {
+  /** Resolves when the key is held. `deadline` is in epoch milliseconds; past it, the result is undefined. */
+  acquire(key: string, deadline: number): Promise<Release | undefined>;
+}
+
+/** Grants each key in the order asked. */
+export function createMemoryLocks(): Locks {
+  const lastInLine = new Map<string, Promise<unknown>>();
+  return {
+    async acquire(key, deadline) {
+      const earlier = lastInLine.get(key);
+      let release!: () => void;
+      const over = Promise.all([earlier, new Promise<void>((resolve) => (release = resolve))]).then(() => {
+        if (lastInLine.get(key) === over) lastInLine.delete(key);
+      });
+      lastInLine.set(key, over);
+      if (!earlier || (await settlesBy(earlier, deadline))) return release;
+      release();
+      return undefined;
+    },
+  };
+}
+
+function settlesBy(promise: Promise<unknown>, deadline: number): Promise<boolean> {
+  return new Promise((resolve) => {
+    const timer = setTimeout(resolve, Math.min(deadline - Date.now(), 2 ** 31 - 1), false);
+    void promise.then(() => {
+      clearTimeout(timer);
+      resolve(true);
+    });
+  });
+}

@@ -1,0 +1,129 @@
+// What one request may spend: its time, its reads, and its caller's patience.
+import { setTimeout as sleep } from 'node:timers/promises';
+import { DirectoryError } from '../model/errors.js';
+import type { ReadActivity } from '../model/source.js';
+import { deadlinePassed } from './calls.js';
+
+export interface BudgetLimits {
+  deadlineMs: number;
+  maxReads: number;
+}
+
+export class RequestBudget implements ReadActivity {
+  /** In epoch milliseconds. */
+  deadline: number;
+  readsInFlight = 0;
+  readsEnded = 0;
+  onIdle?: () => void;
+
+  private readonly interrupters = new Set<(reason: DirectoryError) => void>();
+  private deadlineTimer?: NodeJS.Timeout;
+  private reads = 0;
+  private exemptions = 0;
+  private callerLeft = false;
+  private isWriting = false;
+
+  constructor(private readonly limits: BudgetLimits) {
+    this.deadline = Date.now() + limits.deadlineMs;
+  }
+
+  get readsLeft(): number {
+    return this.exemptions > 0 ? Infinity : this.limits.maxReads - this.reads;
+  }
+
+  /** Throws unless that many more reads are allowed. */
+  assertAffords(reads: number): void {
+    if (reads <= this.readsLeft) return;
+    const message = `The request needs more than ${this.limits.maxReads} directory reads (MAX_DIRECTORY_READS). Ask for less at a time.`;
+    throw new DirectoryError('LIMIT_EXCEEDED', message);
+  }
+
+  countRead(): void {
+    this.assertWanted();
+    this.assertAffords(1);
+    if (this.exemptions === 0) this.reads++;
+  }
+
+  /** For reads that a mutation's input calls for: the limits on input and the deadline bound those. */
+  async withoutReadLimit<T>(work: () => Promise<T>): Promise<T> {
+    this.exemptions++;
+    try {
+      return await work();
+    } finally {
+      this.exemptions--;
+    }
+  }
+
+  /** For putting members back, which must not stop halfway because the request began long ago. */
+  renewDeadline(): void {
+    this.deadline = Date.now() + this.limits.deadlineMs;
+  }
+
+  /** A mutation is not started for a caller who has left. */
+  beginMutation(): void {
+    this.isWriting = false;
+  }
+
+  /** From here on, the mutation runs to its end. */
+  beginWriting(): void {
+    this.assertWanted();
+    this.isWriting = true;
+  }
+
+  abandon(): void {
+    this.callerLeft = true;
+    if (!this.isWriting) this.interrupt(callerLeft);
+  }
+
+  readBegan(): void {
+    this.readsInFlight++;
+  }
+
+  readEnded(): void {
+    this.readsEnded++;
+    if (--this.readsInFlight === 0) this.onIdle?.();
+  }
+
+  /** Waits for `result` until the deadline passes or the caller leaves; then it calls `giveUp` and throws. */
+  wait<T>(result: Promise<T>, giveUp: () => void): Promise<T> {
+    return new Promise<T>((resolve, reject) => {
+      const interrupter = (reason: DirectoryError): void => {
+        giveUp();
+        reject(reason);
+      };
+      this.interrupters.add(interrupter);
+      this.deadlineTimer ??= setTimeout(() => this.interrupt(deadlinePassed), this.deadline - Date.now());
+      void result.then(resolve, reject).then(() => {
+        this.interrupters.delete(interrupter);
+        if (this.interrupters.size === 0) this.stopTimer();
+      });
+    });
+  }
+
+  /** False, at once, when the pause would outlast the deadline. */
+  async pause(ms: number): Promise<boolean> {
+    if (Date.now() + ms >= this.deadline) return false;
+    await sleep(ms);
+    return true;
+  }
+
+  private assertWanted(): void {
+    if (this.callerLeft && !this.isWriting) throw callerLeft();
+    if (Date.now() >= this.deadline) throw deadlinePassed();
+  }
+
+  private interrupt(reason: () => DirectoryError): void {
+    for (const interrupter of this.interrupters) interrupter(reason());
+    this.interrupters.clear();
+    this.stopTimer();
+  }
+
+  private stopTimer(): void {
+    clearTimeout(this.deadlineTimer);
+    this.deadlineTimer = undefined;
+  }
+}
+
+function callerLeft(): DirectoryError {
+  return new DirectoryError('UPSTREAM_UNAVAILABLE', 'The caller disconnected, so the call was cancelled.');
+}

@@ -1,0 +1,323 @@
+// Random reads and writes, some at once, on a directory with a random set of quirks. MODEL_RUNS sets how many sequences.
+import { randomUUID } from 'node:crypto';
+import { expect, test } from '@jest/globals';
+import fc from 'fast-check';
+import * as op from '../support/operations.js';
+import { scimError } from '../support/proxy.js';
+import { createQuirkyDirectory, serveAnswers } from '../support/quirky-directory.js';
+import { asMembers, codesOf, idsOf, sorted, startGateway, times, userCodes } from '../support/world.js';
+
+const RUNS = Number(process.env.MODEL_RUNS ?? 150);
+const SEED = Number(process.env.MODEL_SEED ?? 7644);
+
+const QUIRKS = [
+  ...['page', 'running', 'capped', 'none'].map((total) => ({ total })),
+  { pageCap: 10 },
+  { swapsEnds: 'later' },
+  { maxTerms: 2 },
+  { lagsByReads: 2 },
+  { appliesOnlyFirst: 1 },
+  { refusesCountOver: 5 },
+  ...`ignoresStartIndex refusesPaging cursorOnRequest roundsStartIndex laterPagesShift noSort ignoresSort refusesSort noConfig
+    onlyEq swFindsNothing orFindsNothing ignoresFilters mindsCase noGroupsFilter noMembersFilter
+    membersOnRequest neverShowsMembers listsOmitMembers showsEmptyLists usersLackGroups emptiesSelected slimLists
+    removalWipes addOverwrites renameWipes postIgnoresMembers putIgnoresMembers failsOnPresent listsTwice failsOnAbsent
+    patchesOnlyMembers noPatch onlyEchoes ignoresDelete ignoresFilteredRemoval removesByValueList noVersions answers204`
+    .split(/\s+/)
+    .map((name) => ({ [name]: true })),
+];
+
+/** docs/guarantees.md lists these under "What no read can detect". */
+const hidesMembersUndetectably = (quirks) =>
+  quirks.neverShowsMembers &&
+  quirks.usersLackGroups &&
+  quirks.showsEmptyLists &&
+  (quirks.noGroupsFilter || quirks.ignoresFilters);
+const cutsListsUndetectably = (quirks) => quirks.refusesPaging && quirks.pageCap && quirks.total;
+const mayUndoOutsideRemoval = (quirks, removal) =>
+  quirks.removalWipes ||
+  quirks.addOverwrites ||
+  quirks.renameWipes ||
+  (removal === 'value-list' && !quirks.removesByValueList) ||
+  ((quirks.noPatch || quirks.patchesOnlyMembers) && quirks.noVersions);
+
+const FAULTS = {
+  failedBefore: () => scimError(503),
+  failedAfter: (answer) => (answer(), scimError(502)),
+  refused: () => scimError(403),
+};
+
+const people = fc.shuffledSubarray(
+  times(9, (index) => index),
+  { maxLength: 7 },
+);
+const step = fc.record({
+  kind: fc.constantFrom(
+    'together',
+    'together',
+    'sync',
+    'replace',
+    'create',
+    'delete',
+    'list',
+    'search',
+    'members',
+    'user',
+  ),
+  callers: fc.array(fc.constantFrom('add', 'remove', 'rename'), { minLength: 1, maxLength: 3 }),
+  people,
+  byName: fc.boolean(),
+  first: fc.constantFrom(2, 5, 50),
+  outsideRemovalAt: fc.option(fc.nat(6), { freq: 2 }),
+  fault: fc.option(fc.record({ at: fc.nat(6), kind: fc.constantFrom(...Object.keys(FAULTS)) }), { freq: 2 }),
+});
+const sequence = fc.record({
+  quirks: fc
+    .subarray(QUIRKS, { maxLength: 6 })
+    .map((list) => Object.assign({}, ...list))
+    .filter((quirks) => !hidesMembersUndetectably(quirks) && !cutsListsUndetectably(quirks)),
+  removal: fc.constantFrom('filter', 'filter', 'filter', 'value-list'),
+  groupCount: fc.integer({ min: 0, max: 13 }),
+  people,
+  steps: fc.array(step, { minLength: 1, maxLength: 5 }),
+});
+
+const tally = { reads: 0, readErrors: 0, writes: 0, clean: 0, putBack: 0, outsideRemovals: 0, concurrent: 0 };
+
+/** One sequence's directory: a team, of which three anchors are never named by a caller. */
+function populate(directory, { people: chosen, groupCount }) {
+  const users = directory.addUsers(12);
+  times(groupCount, (index) =>
+    directory.addGroup(`${index % 2 ? 'team' : 'Club'} ${index}`, index % 3 ? [] : [users[index % 9]]),
+  );
+  const anchors = users.slice(9);
+  return {
+    users,
+    anchors,
+    id: directory.addGroup('Team', [...chosen.map((index) => users[index]), ...anchors]),
+  };
+}
+
+async function checkRead({ client, directory, users, id }, { kind, first, people: [chosen = 0] }) {
+  const groups = [...directory.store.groups.values()];
+  const everyNode = (query, pick, variables) => {
+    const totals = new Set();
+    const walking = client.walk(query, (data) => (totals.add(pick(data).totalCount), pick(data)), {
+      first,
+      ...variables,
+    });
+    return walking.then((nodes) => [
+      sorted(idsOf(nodes)),
+      [...totals].filter((total) => total !== null && total !== nodes.length),
+    ]);
+  };
+  const [reading, expected] = {
+    list: () => [everyNode(op.GROUPS, (data) => data.groups), [sorted(idsOf(groups)), []]],
+    search: () => [
+      everyNode(op.GROUPS, (data) => data.groups, { search: 'TE' }),
+      [sorted(idsOf(groups.filter(({ displayName }) => /^te/i.test(displayName)))), []],
+    ],
+    members: () => [
+      client
+        .walk(
+          'query ($after: String) { groups(after: $after) { nodes { id memberCount } pageInfo { hasNextPage endCursor } } }',
+          (data) => data.groups,
+        )
+        .then((nodes) => sorted(nodes.map((group) => `${group.id} ${group.memberCount}`))),
+      sorted(groups.map((group) => `${group.id} ${group.members.length}`)),
+    ],
+    user: () => [
+      client.one(
+        `{ directoryUser(id: "${users[chosen]}") { email groups { nodes { id } } } group(id: "${id}") { id } }`,
+      ),
+      {
+        email: `person${chosen + 1}@example.com`,
+        groups: {
+          nodes: asMembers(
+            sorted(idsOf(groups.filter((group) => directory.memberIds(group.id).includes(users[chosen])))),
+          ),
+        },
+      },
+    ],
+  }[kind]();
+  const answer = await reading.catch((error) => error);
+  tally.reads++;
+  if (answer instanceof Error) {
+    tally.readErrors++;
+    expect(answer.message).toMatch(/^\[.*"code":"(UNSUPPORTED|UPSTREAM_\w+|BAD_USER_INPUT|FORBIDDEN)"/);
+  } else {
+    expect(answer).toEqual(expected);
+  }
+}
+
+/** Callers at once name different people, so the right outcome does not depend on who goes first. */
+function callsFor({ users, anchors, id, directory }, current) {
+  const { kind, callers, byName } = current;
+  const chosen = current.people.map((index) => users[index]);
+  const named = (ids) =>
+    byName
+      ? ids.map((user) => ({ userName: `person${users.indexOf(user) + 1}@example.com` }))
+      : asMembers(ids);
+  const held = directory.memberIds(id);
+  const wanted = [...chosen, ...anchors.filter((user) => held.includes(user))];
+  const whole = { join: wanted, leave: held.filter((user) => !wanted.includes(user)) };
+  const displayName = `Team ${randomUUID()}`;
+  if (kind === 'sync') return [{ request: [op.SYNC, { id, members: named(wanted) }], ...whole }];
+  if (kind === 'replace')
+    return [{ request: [op.REPLACE, { id, input: { displayName, members: named(wanted) } }], ...whole }];
+  return callers.map((caller, index) => {
+    const own = chosen.filter((_, place) => place % callers.length === index);
+    if (caller === 'rename')
+      return {
+        request: [op.UPDATE.replace('userErrors', 'lost userErrors'), { id, input: { displayName } }],
+        displayName,
+        join: [],
+        leave: [],
+      };
+    const request = [caller === 'add' ? op.ADD : op.REMOVE, { id, members: named(own) }];
+    return { request, join: caller === 'add' ? own : [], leave: caller === 'add' ? [] : own };
+  });
+}
+
+async function checkChanges(world, current) {
+  const { client, directory, id, removedElsewhere } = world;
+  const before = directory.memberIds(id);
+  const calls = callsFor(world, current);
+  const results = await Promise.all(calls.map(({ request }) => client.post(...request)));
+  const now = directory.memberIds(id);
+  const payloads = results.map(({ data }) => Object.values(data)[0]);
+  const reportedLost = payloads.flatMap((payload) => payload?.lost ?? []);
+  const warnsOfOthers = JSON.stringify(results).includes('check its other members');
+  const isExcused = (user) => reportedLost.includes(user) || removedElsewhere.includes(user) || warnsOfOthers;
+  const [joining, leaving] = [calls.flatMap(({ join }) => join), calls.flatMap(({ leave }) => leave)];
+
+  expect(results.flatMap(codesOf)).not.toContain('INTERNAL_SERVER_ERROR');
+  expect({ twice: now.length - new Set(now).size }).toEqual({ twice: 0 });
+  expect({
+    lostUnreported: before.filter(
+      (user) => !now.includes(user) && !leaving.includes(user) && !isExcused(user),
+    ),
+  }).toEqual({ lostUnreported: [] });
+  expect({
+    cameBack: now.filter(
+      (user) => removedElsewhere.includes(user) || !(before.includes(user) || joining.includes(user)),
+    ),
+  }).toEqual({ cameBack: [] });
+  expect({
+    falselyLost: reportedLost.filter(
+      (user) => now.includes(user) && !joining.includes(user) && !warnsOfOthers,
+    ),
+  }).toEqual({ falselyLost: [] });
+  calls.forEach(({ join, leave, displayName }, index) => {
+    const payload = payloads[index];
+    const isClean = payload?.userErrors.length === 0;
+    const [added, removed] = isClean ? [join, leave] : [payload?.added ?? [], payload?.removed ?? []];
+    expect({ notAdded: added.filter((user) => !now.includes(user) && !isExcused(user)) }).toEqual({
+      notAdded: [],
+    });
+    expect({ notRemoved: removed.filter((user) => now.includes(user)) }).toEqual({ notRemoved: [] });
+    if (isClean && displayName) expect(directory.store.groups.get(id).displayName).toBe(displayName);
+    tally.writes++;
+    tally.clean += Number(isClean);
+    tally.putBack += Number(JSON.stringify(payload).includes('were put back'));
+  });
+  tally.concurrent += calls.length > 1 ? calls.length : 0;
+}
+
+async function checkCreateOrDelete({ client, directory, users, id }, { kind, people: chosen }) {
+  const members = chosen.map((index) => users[index]);
+  const [doomed] = [...directory.store.groups.keys()].filter((other) => other !== id);
+  const request =
+    kind === 'create'
+      ? [op.CREATE, { input: { displayName: 'New', members: asMembers(members) } }]
+      : [op.DELETE, { id: doomed ?? 'absent' }];
+  const result = await client.post(...request);
+  const payload = Object.values(result.data)[0];
+  expect(codesOf(result)).not.toContain('INTERNAL_SERVER_ERROR');
+  const isClean = payload !== null && userCodes(payload).length === 0;
+  if (isClean && kind === 'create') expect(directory.memberIds(payload.group.id)).toEqual(sorted(members));
+  if (isClean && kind === 'delete')
+    expect([payload.deletedId, directory.store.groups.has(doomed)]).toEqual([doomed, false]);
+  tally.writes++;
+  tally.clean += Number(isClean);
+}
+
+test(
+  `every answer is right or an error, no one is lost unreported and no one comes back, in ${RUNS} sequences`,
+  async () => {
+    let handle;
+    const baseUrl = await serveAnswers((call) => handle(call));
+    const gateways = new Map();
+
+    /** A gateway learns for each token, so a new token is a new start. Only a ban on a form of write outlasts that. */
+    async function clientFor(removal) {
+      const options = {
+        SCIM_MEMBER_REMOVAL: removal,
+        SCIM_MEMBER_CHUNK_SIZE: 3,
+        SCIM_MAX_RETRIES: 1,
+        SCIM_READ_LAG_SECONDS: 0.05,
+        CACHE_TTL_SECONDS: 60,
+      };
+      const headers = {};
+      if (!gateways.has(removal))
+        gateways.set(removal, {
+          headers,
+          ...(await startGateway({ SCIM_PROVIDER: 'generic', SCIM_BASE_URL: baseUrl, ...options }, headers)),
+        });
+      const client = gateways.get(removal);
+      client.headers.authorization = `Bearer ${randomUUID()}`;
+      client.logs.length = 0;
+      return client;
+    }
+
+    async function run({ quirks, removal, steps, ...population }) {
+      const directory = createQuirkyDirectory(quirks);
+      const world = {
+        client: await clientFor(removal),
+        directory,
+        removedElsewhere: [],
+        ...populate(directory, population),
+      };
+      function removeElsewhere() {
+        const group = directory.store.groups.get(world.id);
+        const present = world.anchors.filter((user) => group.members.some(({ value }) => value === user));
+        // The loss of a group's only other member looks just like a wipe.
+        if (present.length < 2 || mayUndoOutsideRemoval(quirks, removal)) return;
+        directory.save({ ...group, members: group.members.filter(({ value }) => value !== present[0]) });
+        world.removedElsewhere.push(present[0]);
+        tally.outsideRemovals++;
+      }
+
+      for (const current of steps) {
+        let calls = 0;
+        handle = (call) => {
+          if (current.kind === 'together' && calls === current.outsideRemovalAt) removeElsewhere();
+          const answer = () => directory.answer(call);
+          return calls++ === current.fault?.at ? FAULTS[current.fault.kind](answer) : answer();
+        };
+        if (['create', 'delete'].includes(current.kind)) await checkCreateOrDelete(world, current);
+        else if (['together', 'sync', 'replace'].includes(current.kind)) await checkChanges(world, current);
+        else await checkRead(world, current);
+        directory.catchUp();
+      }
+    }
+
+    await fc.assert(
+      fc.asyncProperty(sequence, async (drawn) => {
+        try {
+          await run(drawn);
+        } finally {
+          const mayHaveBanned = mayUndoOutsideRemoval(drawn.quirks, drawn.removal);
+          if (mayHaveBanned) await gateways.get(drawn.removal).close();
+          if (mayHaveBanned) gateways.delete(drawn.removal);
+        }
+      }),
+      { seed: SEED, numRuns: RUNS, endOnFailure: !process.env.MODEL_SHRINK, includeErrorInReport: true },
+    );
+    if (process.env.MODEL_RUNS) console.info(tally);
+    expect(tally.readErrors).toBeLessThan(tally.reads / 4);
+    expect(tally.clean).toBeGreaterThan(tally.writes / 2);
+    expect(Math.min(tally.putBack, tally.outsideRemovals, tally.concurrent)).toBeGreaterThan(RUNS / 50);
+  },
+  60_000 + RUNS * 1000,
+);

@@ -1,0 +1,321 @@
+// On a directory of which nothing is known, a read gives the right answer or an error.
+import { describe, expect, test } from '@jest/globals';
+import * as op from '../support/operations.js';
+import { scimError } from '../support/proxy.js';
+import { startQuirkyWorld } from '../support/quirky-directory.js';
+import { asMembers, codesOf, idsOf, sorted, times, userCodes } from '../support/world.js';
+
+const COUNT = 'query ($id: ID!) { group(id: $id) { displayName memberCount } }';
+const COUNTS = '{ groups { nodes { memberCount } } }';
+const GROUPS_OF = 'query ($id: ID!) { directoryUser(id: $id) { groups { nodes { id } } } }';
+const allGroups = (walk, first) =>
+  walk(op.GROUPS, (data) => data.groups, { first })
+    .then(idsOf)
+    .then(sorted);
+
+async function startWithGroups(count, quirks, options?) {
+  const world = await startQuirkyWorld(quirks, options);
+  return { ...world, ids: sorted(times(count, (index) => world.addGroup(`Team ${index}`))) };
+}
+
+describe('a list ends only on evidence', () => {
+  test.each([
+    ['the length of the page', { total: 'page' }],
+    ['the length of a page that is capped', { total: 'page', pageCap: 25 }],
+    ['a running count', { total: 'running' }],
+    ['capped', { total: 'capped' }],
+    ['missing', { total: 'none' }],
+    ['the length of the page, and only cursors page', { total: 'page', cursorOnRequest: true, pageCap: 20 }],
+  ])('when the total is %s', async (_, quirks) => {
+    const { one, walk, ids } = await startWithGroups(60, quirks);
+    expect(await one(op.GROUPS, { first: 5 })).toMatchObject({
+      totalCount: null,
+      pageInfo: { hasNextPage: true },
+    });
+    for (const first of [5, 50, 500]) expect(await allGroups(walk, first)).toEqual(ids);
+  });
+
+  test.each([
+    ['refuses `startIndex` and `count`', { refusesPaging: true }],
+    ['ignores them', { ignoresStartIndex: true, ignoresCount: true }],
+    ['ignores `startIndex`', { ignoresStartIndex: true }],
+    ['refuses a large `count`', { refusesCountOver: 50 }],
+    ['announces sorting and refuses it', { refusesSort: true }],
+    ['has later pages three places off unless it sorts', { laterPagesShift: true }],
+    ['changes its order unless it sorts', { swapsEnds: true }],
+  ])('all 230 come from a directory that %s', async (_, quirks) => {
+    for (const first of [50, 100, 500]) {
+      const { one, walk, ids } = await startWithGroups(230, quirks);
+      expect(await allGroups(walk, first)).toEqual(ids);
+      expect((await one(op.GROUPS, { first })).totalCount).toBe(230);
+    }
+  });
+
+  test('a directory that rounds `startIndex` down to a page is still read whole', async () => {
+    for (const count of [3, 230]) {
+      const { walk, ids } = await startWithGroups(count, { roundsStartIndex: true });
+      expect(await allGroups(walk, 500)).toEqual(ids);
+    }
+  });
+
+  test.each([
+    ['has later pages three places off', { laterPagesShift: true, noSort: true }],
+    ['shows its first item again in place of its last', { swapsEnds: 'later', noSort: true }],
+    ['sends 50 and cannot page', { total: 'page', pageCap: 50, ignoresStartIndex: true }],
+    [
+      'sends 50 whatever is asked',
+      { total: 'page', pageCap: 50, ignoresStartIndex: true, ignoresCount: true },
+    ],
+  ])('a walk is an error on a directory that %s', async (_, quirks) => {
+    for (const first of [50, 100, 500]) {
+      const { walk } = await startWithGroups(230, quirks);
+      await expect(allGroups(walk, first)).rejects.toThrow(/UPSTREAM_|BAD_USER_INPUT/);
+    }
+  });
+
+  test('a total that leaves the filter out is not passed on', async () => {
+    const { post, one } = await startWithGroups(30, { total: 'unfiltered' });
+    expect((await one(op.GROUPS, { first: 5 })).totalCount).toBe(30);
+    expect((await post(op.GROUPS, { search: 'Team 1', first: 2 })).data.groups?.totalCount).toBeNull();
+  });
+
+  test('a sort that is ignored is found out, even on a page of one', async () => {
+    const { post } = await startWithGroups(5, { ignoresSort: true });
+    const orderBy = { field: 'DISPLAY_NAME', direction: 'DESC' };
+    expect(codesOf(await post(op.GROUPS, { orderBy, first: 1 }))).toEqual(['UNSUPPORTED']);
+  });
+});
+
+describe('members that a group does not show', () => {
+  async function startTeam(quirks, options?) {
+    const world = await startQuirkyWorld(quirks, options);
+    const users = world.addUsers(2);
+    return { ...world, users, empty: world.addGroup('Empty'), id: world.addGroup('Team', users) };
+  }
+
+  test.each([
+    ['come only on request', { membersOnRequest: true, usersLackGroups: true, noGroupsFilter: true }],
+    [
+      'are found by a search of users',
+      { neverShowsMembers: true, showsEmptyLists: true, usersLackGroups: true },
+    ],
+    ['are found on the users', { neverShowsMembers: true, noGroupsFilter: true }],
+    ['are found on the users, past an ignored filter', { neverShowsMembers: true, ignoresFilters: true }],
+    ['are left out of lists', { listsOmitMembers: true, showsEmptyLists: true }],
+  ])('%s', async (_, quirks) => {
+    const { one, id, empty, users, memberIds } = await startTeam(quirks);
+    expect((await one(COUNT, { id: empty })).memberCount).toBe(0);
+    expect((await one(COUNT, { id })).memberCount).toBe(2);
+    expect((await one(COUNTS)).nodes).toEqual([{ memberCount: 0 }, { memberCount: 2 }]);
+    const { removed, userErrors } = await one(op.SYNC, { id, members: [] });
+    expect([sorted(removed), userErrors, memberIds(id)]).toEqual([sorted(users), [], []]);
+  });
+
+  test.each([
+    ['no other way answers', { noGroupsFilter: true, noMembersFilter: true }],
+    ['filters are ignored', { ignoresFilters: true }],
+    ["only a user's groups can be searched for", { noGroupsFilter: true, showsEmptyLists: true }],
+  ])('are UNSUPPORTED, not none, when %s', async (_, quirks) => {
+    const { one, post, proxy, id } = await startTeam({
+      neverShowsMembers: true,
+      usersLackGroups: true,
+      ...quirks,
+    });
+    expect(codesOf(await post(COUNT, { id }))).toEqual(['UNSUPPORTED']);
+    expect([userCodes(await one(op.SYNC, { id, members: [] })), proxy.writes()]).toEqual([
+      ['UNSUPPORTED'],
+      [],
+    ]);
+  });
+
+  test('are UNSUPPORTED once an addition has shown that empty lists mean nothing', async () => {
+    const quirks = {
+      neverShowsMembers: true,
+      showsEmptyLists: true,
+      usersLackGroups: true,
+      noGroupsFilter: true,
+      noMembersFilter: true,
+    };
+    const { one, post, empty, users } = await startTeam(quirks);
+    expect(await one(op.ADD, { id: empty, members: asMembers(users) })).toMatchObject({
+      added: [],
+      pending: users,
+      userErrors: [{ code: 'UNSUPPORTED', message: expect.stringContaining('SCIM_MEMBERS_SOURCE') }],
+    });
+    expect(codesOf(await post(COUNT, { id: empty }))).toEqual(['UNSUPPORTED']);
+  });
+
+  test.each([
+    ['leaves empty lists out', {}],
+    [
+      'shows them, and answers nothing else',
+      { showsEmptyLists: true, noGroupsFilter: true, noMembersFilter: true },
+    ],
+    ['shows members only on request', { membersOnRequest: true }],
+  ])('a directory whose groups really are empty works, when it %s', async (_, quirks) => {
+    const {
+      one,
+      ids: [id],
+      addUsers,
+      save,
+      store,
+    } = await startWithGroups(3, quirks);
+    const [ann, bob] = addUsers(2);
+    expect((await one(COUNTS)).nodes).toEqual(times(3, () => ({ memberCount: 0 })));
+    save({ ...store.groups.get(id), members: [{ value: ann }] });
+    expect((await one(COUNT, { id })).memberCount).toBe(1);
+    expect(await one(op.SYNC, { id, members: [{ id: bob }] })).toMatchObject({
+      added: [bob],
+      removed: [ann],
+      userErrors: [],
+    });
+  });
+
+  test('a list that is cut in silence is found out from the users, and one that is cut only in lists by id', async () => {
+    const cut = await startQuirkyWorld({ memberCap: 50 });
+    expect(codesOf(await cut.post(COUNT, { id: cut.addGroup('Team', cut.addUsers(70)) }))).toEqual([
+      'UNSUPPORTED',
+    ]);
+    const listed = await startQuirkyWorld({ listedMemberCap: 10 });
+    listed.addGroup('Team', listed.addUsers(13));
+    expect((await listed.one(COUNTS)).nodes).toEqual([{ memberCount: 13 }]);
+  });
+});
+
+describe("a user's groups, where users never carry them,", () => {
+  test.each([
+    ['come from a search of groups', {}],
+    ['come from the groups themselves', { noMembersFilter: true }],
+    ['are not every group when the filter is ignored', { ignoresFilters: true }],
+  ])('%s', async (_, quirks) => {
+    const { one, addUsers, addGroup } = await startQuirkyWorld({ usersLackGroups: true, ...quirks });
+    const [ann, bob, cy] = addUsers(3);
+    const groups = times(3, () => addGroup('Team', [ann]));
+    addGroup('Other', [bob]);
+    expect((await one(GROUPS_OF, { id: cy })).groups.nodes).toEqual([]);
+    expect(idsOf((await one(GROUPS_OF, { id: ann })).groups.nodes)).toEqual(sorted(groups));
+  });
+
+  test('are UNSUPPORTED when groups do not tell either', async () => {
+    const quirks = {
+      usersLackGroups: true,
+      neverShowsMembers: true,
+      noMembersFilter: true,
+      noGroupsFilter: true,
+    };
+    const { post, addUsers, addGroup } = await startQuirkyWorld(quirks);
+    const [id] = addUsers(1);
+    addGroup('Team', [id]);
+    expect(codesOf(await post(GROUPS_OF, { id }))).toEqual(['UNSUPPORTED']);
+  });
+});
+
+test.each([
+  ['`attributes` gives empty values', { emptiesSelected: true }],
+  ['lists leave them out', { slimLists: true }],
+  ['a read by id leaves them out', { slimById: true }],
+])('attributes are found when %s', async (_, quirks) => {
+  const { data, addUsers, addGroup } = await startQuirkyWorld(quirks);
+  const [ann] = addUsers(1);
+  const id = addGroup('Team', [], [], { externalId: 'x' });
+  const email = 'person1@example.com';
+  expect(
+    await data(`{
+      directoryUser(id: "${ann}") { email title } directoryUsers { nodes { email } }
+      group(id: "${id}") { externalId } groups { nodes { attribute(path: "externalId") } }
+    }`),
+  ).toEqual({
+    directoryUser: { email, title: null },
+    directoryUsers: { nodes: [{ email }] },
+    group: { externalId: 'x' },
+    groups: { nodes: [{ attribute: 'x' }] },
+  });
+});
+
+describe('searches', () => {
+  const BROKEN = [
+    ['only `eq` works', { onlyEq: true }],
+    ['`sw` finds nothing', { swFindsNothing: true }],
+    ['`or` finds nothing', { orFindsNothing: true }],
+    ['letter case matters', { mindsCase: true }],
+    ['filters are ignored', { ignoresFilters: true }],
+    ['filters are switched off', { config: { filter: { supported: false } } }],
+    ['a long filter gets 500', { maxTerms: 20 }],
+  ];
+
+  test.each(BROKEN)('find their matches when %s', async (_, quirks) => {
+    const { one, addGroup, addUsers } = await startQuirkyWorld(quirks);
+    const [team, , test] = ['Team', 'Other', 'test'].map((name) => addGroup(name));
+    const users = addUsers(3);
+    expect(await one(op.GROUPS, { search: 'te' })).toMatchObject({
+      totalCount: 2,
+      nodes: asMembers([team, test]),
+    });
+    expect((await one(op.GROUPS, { search: 'nothing' })).nodes).toEqual([]);
+    expect(
+      idsOf((await one(op.GROUPS, { where: { displayName: { in: ['Team', 'x'], contains: 'ea' } } })).nodes),
+    ).toEqual([team]);
+    expect(idsOf((await one('{ directoryUsers(search: "PERSON 2") { nodes { id } } }')).nodes)).toEqual([
+      users[1],
+    ]);
+  });
+
+  test.each(BROKEN)('add 120 people by name when %s', async (_, quirks) => {
+    const { one, addGroup, addUsers, memberIds } = await startQuirkyWorld(quirks);
+    const [users, id] = [addUsers(120), addGroup('Team')];
+    const members = times(120, (index) => ({ userName: `Person${index + 1}@example.com` }));
+    expect(
+      userCodes(await one(op.ADD, { id, members: [...members, { userName: 'no@example.com' }] })),
+    ).toEqual(['NOT_FOUND']);
+    expect([userCodes(await one(op.ADD, { id, members })), memberIds(id)]).toEqual([[], sorted(users)]);
+  });
+
+  test('that the gateway would have to do on too long a list are refused early', async () => {
+    const { post, proxy } = await startWithGroups(
+      400,
+      { onlyEq: true },
+      { SCIM_MAX_PAGE_SIZE: 10, MAX_DIRECTORY_READS: 30 },
+    );
+    const { errors } = await post(op.GROUPS, { search: 'te' });
+    expect(errors).toMatchObject([
+      { message: expect.stringContaining('too long'), extensions: { code: 'LIMIT_EXCEEDED' } },
+    ]);
+    expect(proxy.calls.length).toBeLessThan(15);
+  });
+
+  test('are an error, not a scan of nothing, while the directory is down', async () => {
+    const { post, proxy } = await startWithGroups(3, {});
+    proxy.on(/Groups/, scimError(500));
+    expect(codesOf(await post(op.GROUPS, { search: 'te' }))).toEqual(['UPSTREAM_UNAVAILABLE']);
+  });
+});
+
+test.each([
+  ['a directory that follows the RFC', {}],
+  ['members on request', { membersOnRequest: true }],
+  ['users without groups, and only `eq`', { usersLackGroups: true, onlyEq: true }],
+])('doubt costs calls once: on %s, each repeat is one call', async (_, quirks) => {
+  const { data, callsFor, addUsers, addGroup } = await startQuirkyWorld(quirks);
+  const users = addUsers(20);
+  const [id, empty] = [addGroup('Team', users), addGroup('Empty'), ...times(8, () => addGroup('More'))];
+  for (const [query, variables] of [
+    [op.GROUPS, { first: 3 }],
+    [op.GROUPS],
+    [op.GROUPS, { search: 'te' }],
+    [op.GROUPS, { search: 'nothing' }],
+    [COUNT, { id }],
+    [COUNT, { id: empty }],
+    [COUNTS],
+    ['{ directoryUsers { nodes { email title } } }'],
+  ]) {
+    await data(query, variables);
+    expect([query, variables, await callsFor(() => data(query, variables))]).toEqual([query, variables, 1]);
+  }
+});
+
+test('under a wrong base URL a group is an error about the URL, not a missing group', async () => {
+  const { post, proxy } = await startQuirkyWorld({});
+  proxy.on(/./, scimError(404));
+  for (const query of [op.NAME, op.DELETE])
+    expect((await post(query, { id: 'g' })).errors[0].message).toContain('SCIM_BASE_URL');
+});

@@ -1,0 +1,328 @@
+// On a directory of which nothing is known, a write is judged by the group before and after it.
+import { setTimeout as sleep } from 'node:timers/promises';
+import { describe, expect, test } from '@jest/globals';
+import * as op from '../support/operations.js';
+import { loseReply, scimError } from '../support/proxy.js';
+import { startQuirkyWorld } from '../support/quirky-directory.js';
+import { asMembers, codesOf, sorted, times, userCodes } from '../support/world.js';
+
+async function startTeam(quirks, options?) {
+  const world = await startQuirkyWorld(quirks, options);
+  const [ann, bob, cy, di] = world.addUsers(4);
+  const id = world.addGroup('Team', [ann, bob, cy], [], { entitlements: [{ value: 'sql' }] });
+  const removeElsewhere = (...ids) => {
+    const group = world.store.groups.get(id);
+    world.save({ ...group, members: group.members.filter(({ value }) => !ids.includes(value)) });
+  };
+  const add = (...ids) => world.one(op.ADD, { id, members: asMembers(ids) });
+  const remove = (...ids) => world.one(op.REMOVE, { id, members: asMembers(ids) });
+  const rename = (displayName) => world.one(op.UPDATE, { id, input: { displayName } });
+  const expectMembers = (...ids) => expect(world.memberIds(id)).toEqual(sorted(ids));
+  return { ...world, ann, bob, cy, di, id, add, remove, rename, removeElsewhere, expectMembers };
+}
+
+const PUT_BACK = {
+  lost: [],
+  userErrors: [{ code: 'MEMBERS_LOST', message: expect.stringContaining('were put back') }],
+};
+const methodsOf = (proxy) => proxy.writes().map(({ method }) => method);
+
+describe('a write that wipes everyone it did not name', () => {
+  test('by removing is mended, and the next removal takes another form', async () => {
+    const { remove, proxy, ann, bob, cy, expectMembers } = await startTeam({ removalWipes: true });
+    expect(await remove(ann)).toMatchObject({ removed: [ann], ...PUT_BACK });
+    expectMembers(bob, cy);
+    proxy.reset();
+    expect([userCodes(await remove(bob)), methodsOf(proxy)]).toEqual([[], ['PUT']]);
+    expectMembers(cy);
+  });
+
+  test('by adding is mended', async () => {
+    const { add, ann, bob, cy, di, expectMembers } = await startTeam({ addOverwrites: true });
+    expect(await add(di)).toMatchObject({ added: [di], ...PUT_BACK });
+    expectMembers(ann, bob, cy, di);
+  });
+
+  test('by renaming is mended', async () => {
+    const { rename, ann, bob, cy, expectMembers } = await startTeam({ renameWipes: true });
+    expect(await rename('New')).toMatchObject({
+      group: { displayName: 'New' },
+      userErrors: PUT_BACK.userErrors,
+    });
+    expect(userCodes(await rename('Newer'))).toEqual([]);
+    expectMembers(ann, bob, cy);
+  });
+
+  test('does not bring back those whom the same sync is removing', async () => {
+    const { one, id, cy, di, expectMembers } = await startTeam(
+      { removalWipes: true },
+      { SCIM_MEMBER_CHUNK_SIZE: 1 },
+    );
+    expect(await one(op.SYNC, { id, members: asMembers([cy, di]) })).toMatchObject({
+      pending: [],
+      ...PUT_BACK,
+    });
+    expectMembers(cy, di);
+  });
+
+  test('is not replaced by a rewrite where no version would guard that, for any caller', async () => {
+    const { one, remove, proxy, id, ann, bob } = await startTeam({ removalWipes: true, noVersions: true });
+    await remove(ann);
+    proxy.reset();
+    const result = await one(
+      op.REMOVE,
+      { id, members: [{ id: bob }] },
+      { authorization: 'Bearer bob-token' },
+    );
+    expect([userCodes(result), result.pending, proxy.writes()]).toEqual([['UNSUPPORTED'], [bob], []]);
+  });
+
+  test('names those whom it could not put back', async () => {
+    const { remove, proxy, ann, bob, cy } = await startTeam({ removalWipes: true });
+    proxy.after(/PATCH/, () => proxy.on(/PATCH|PUT/, scimError(403)));
+    expect(await remove(ann)).toMatchObject({
+      lost: [bob, cy],
+      userErrors: [{ code: 'MEMBERS_LOST', message: expect.stringContaining('could not be put back') }],
+    });
+  });
+
+  test('warns of the others when the group cannot be read afterwards', async () => {
+    const { post, proxy, id, ann } = await startTeam({ removalWipes: true });
+    proxy.after(/PATCH/, () => proxy.on(/GET/, scimError(503)));
+    const result = await post(op.REMOVE, { id, members: [{ id: ann }] });
+    expect([codesOf(result), result.errors[0].message]).toEqual([
+      ['OUTCOME_UNKNOWN'],
+      expect.stringContaining('other members'),
+    ]);
+  });
+});
+
+describe('a removal made elsewhere at the same moment stands', () => {
+  test('and is reported in `lost`', async () => {
+    const { remove, proxy, ann, bob, cy, removeElsewhere, expectMembers } = await startTeam({});
+    proxy.on(/PATCH/, (call, forward) => (removeElsewhere(bob), forward()), 1);
+    expect(await remove(ann)).toMatchObject({
+      removed: [ann],
+      lost: [bob],
+      userErrors: [{ code: 'MEMBERS_LOST' }],
+    });
+    expectMembers(cy);
+  });
+
+  test('even of everyone, once that form of write is known to spare others', async () => {
+    const { remove, proxy, ann, bob, cy, removeElsewhere, expectMembers } = await startTeam({
+      answers204: true,
+    });
+    await remove(ann);
+    proxy.after(/PATCH/, () => removeElsewhere(cy));
+    expect((await remove(bob)).lost).toEqual([cy]);
+    expectMembers();
+  });
+
+  test("even of everyone, when the write's own reply still showed them", async () => {
+    const { remove, proxy, ann, bob, cy, removeElsewhere, expectMembers } = await startTeam({});
+    proxy.after(/PATCH/, () => removeElsewhere(bob, cy));
+    expect((await remove(ann)).lost).toEqual([bob, cy]);
+    expectMembers();
+  });
+
+  test('when the group is rewritten', async () => {
+    const { rename, proxy, ann, bob, cy, removeElsewhere, expectMembers } = await startTeam({
+      patchesOnlyMembers: true,
+    });
+    proxy.on(/PUT/, (call, forward) => (removeElsewhere(bob), forward()), 1);
+    expect((await rename('New')).group.displayName).toBe('New');
+    expectMembers(ann, cy);
+  });
+});
+
+test('two removals at once by value list take turns, and neither comes back', async () => {
+  const { remove, proxy, ann, bob, cy, expectMembers } = await startTeam(
+    { removesByValueList: true },
+    { SCIM_MEMBER_REMOVAL: 'value-list' },
+  );
+  proxy.on(/PATCH/, (call, forward) => sleep(30).then(() => forward()));
+  expect((await Promise.all([remove(ann), remove(bob)])).map(userCodes)).toEqual([[], []]);
+  expectMembers(cy);
+});
+
+test('a write that does not get its turn before the deadline is CONFLICT, and sends nothing', async () => {
+  const { remove, proxy, ann, bob } = await startTeam({}, { REQUEST_DEADLINE_SECONDS: 0.5 });
+  let second;
+  proxy.on(/PATCH/, async (call, forward) => ((second = await remove(bob)), forward()), 1);
+  await remove(ann).catch(() => undefined);
+  expect([userCodes(second), proxy.writes().length]).toEqual([['CONFLICT'], 1]);
+});
+
+describe('what the directory skipped is finished', () => {
+  test.each([
+    ['a POST that ignores members', { postIgnoresMembers: true }],
+    ['a PATCH that applies only its first 20 changes', { postIgnoresMembers: true, appliesOnlyFirst: 20 }],
+  ])('after %s', async (_, quirks) => {
+    const { one, addUsers, memberIds } = await startQuirkyWorld(quirks);
+    const users = addUsers(125);
+    const { group, added, userErrors } = await one(op.CREATE, {
+      input: { displayName: 'Big', members: asMembers(users) },
+    });
+    expect([added, userErrors, memberIds(group.id)]).toEqual([users, [], sorted(users)]);
+    expect(userCodes(await one(op.SYNC, { id: group.id, members: [] }))).toEqual([]);
+    expect(memberIds(group.id)).toEqual([]);
+  });
+
+  test('for each group of a bulk create', async () => {
+    const { one, addUsers, memberIds } = await startQuirkyWorld({ postIgnoresMembers: true });
+    const users = addUsers(2);
+    const results = await one(op.CREATE_MANY, {
+      inputs: times(3, () => ({ displayName: 'Team', members: asMembers(users) })),
+    });
+    expect(results.map(({ group }) => memberIds(group.id))).toEqual(times(3, () => sorted(users)));
+  });
+
+  test('a sync that is shown only part of the group is not a success', async () => {
+    const { one, addUsers, addGroup } = await startQuirkyWorld({ memberCap: 7, noGroupsFilter: true });
+    const id = addGroup('Team', addUsers(12));
+    const result = await one(op.SYNC, { id, members: [] });
+    expect([userCodes(result), result.pending.length]).toEqual([['PARTIALLY_APPLIED'], 5]);
+  });
+
+  test('a sync of 120 whom users list 50 at a time, with no paging, is an error', async () => {
+    const quirks = { total: 'page', pageCap: 50, ignoresStartIndex: true };
+    const { post, proxy, addUsers, addGroup } = await startQuirkyWorld(quirks, {
+      SCIM_MEMBERS_SOURCE: 'users',
+    });
+    const users = addUsers(120);
+    const result = await post(op.SYNC, { id: addGroup('Team', users), members: [{ id: users[0] }] });
+    expect([codesOf(result), proxy.writes()]).toEqual([['UPSTREAM_INVALID_RESPONSE'], []]);
+  });
+});
+
+test.each([
+  ['gets 500', { failsOnPresent: true }],
+  ['lists them twice', { listsTwice: true }],
+])('someone who is there is not sent again where that %s, even after a lost reply', async (_, quirks) => {
+  const { add, proxy, ann, bob, cy, di, expectMembers } = await startTeam(quirks);
+  proxy.on(/PATCH/, loseReply, 1);
+  expect(await add(ann, di)).toMatchObject({ added: [ann, di], userErrors: [] });
+  expectMembers(ann, bob, cy, di);
+});
+
+test('removing someone who is not there succeeds where the directory objects', async () => {
+  const { remove, ann, bob, cy, di, expectMembers } = await startTeam({ failsOnAbsent: true });
+  expect(await remove(di, ann)).toMatchObject({ removed: [di, ann], userErrors: [] });
+  expectMembers(bob, cy);
+});
+
+test('an address given as an id is INVALID, not removed', async () => {
+  const { remove, proxy } = await startTeam({});
+  expect((await remove('person1@example.com')).userErrors).toMatchObject([
+    { code: 'INVALID', message: expect.stringContaining('userName') },
+  ]);
+  expect(proxy.writes()).toEqual([]);
+});
+
+test('a group that may be cut is not written to', async () => {
+  const { one, proxy, addUsers, addGroup } = await startQuirkyWorld(
+    { memberCap: 100, patchDropsPastCap: true },
+    { SCIM_INLINE_MEMBER_CAP: 100 },
+  );
+  const [newcomer, ...users] = addUsers(151);
+  const [id, almostFull] = [addGroup('Team', users), addGroup('Other', users.slice(0, 99))];
+  for (const [mutation, variables] of [
+    [op.ADD, { id, members: [{ id: newcomer }] }],
+    [op.ADD, { id: almostFull, members: [{ id: newcomer }] }],
+    [op.REMOVE, { id, members: [{ id: users[0] }] }],
+    [op.UPDATE, { id, input: { displayName: 'New' } }],
+    [op.PATCH, { id, operations: [{ op: 'ADD', path: 'externalId', value: 'x' }] }],
+  ]) {
+    expect(userCodes(await one(mutation, variables))).toEqual(['UNSUPPORTED']);
+  }
+  expect(proxy.writes()).toEqual([]);
+});
+
+test('reads that lag are waited for, in every kind of write', async () => {
+  const { one, add, remove, rename, id, ann, bob, cy, di, expectMembers, store } = await startTeam({
+    lagsByReads: 3,
+    answers204: true,
+    listsTwice: true,
+  });
+  expect(await rename('New')).toMatchObject({ group: { displayName: 'New' }, userErrors: [] });
+  const results = [
+    await add(di),
+    await remove(ann),
+    await add(di, ann),
+    await one(op.CREATE, { input: { displayName: 'Other', members: [{ id: ann }] } }),
+  ];
+  expect(results.map(userCodes)).toEqual([[], [], [], []]);
+  expectMembers(ann, bob, cy, di);
+  expect([await one(op.DELETE, { id }), store.groups.size]).toEqual([{ deletedId: id, userErrors: [] }, 1]);
+});
+
+test('a stale read after a removal does not bring the person back by a rewrite', async () => {
+  const { remove, rename, proxy, ann, bob, cy, expectMembers } = await startTeam(
+    { patchesOnlyMembers: true, noVersions: true },
+    { SCIM_READ_LAG_SECONDS: 4 },
+  );
+  await remove(ann);
+  proxy.on(/GET \/Groups\//, proxy.calls.find(({ path }) => path.startsWith('/Groups/')).reply, 1);
+  await rename('New');
+  expectMembers(bob, cy);
+});
+
+test('a reply that only echoes the request is no success', async () => {
+  const { one, add, remove, rename, id, ann, di } = await startTeam({
+    onlyEchoes: true,
+    ignoresDelete: true,
+  });
+  const results = [
+    await add(di),
+    await remove(ann),
+    await rename('New'),
+    await rename('TEAM'),
+    await one(op.PATCH, { id, operations: [{ op: 'REMOVE', path: `members[value eq "${ann}"]` }] }),
+    await one(op.PATCH, { id, operations: [{ op: 'ADD', path: 'externalId', value: 'x' }] }),
+    await one(op.DELETE, { id }),
+    ...(await one(op.DELETE_MANY, { ids: [id] })),
+  ];
+  expect(results.map(userCodes)).toEqual(results.map(() => ['UNSUPPORTED']));
+});
+
+test('a raw patch is judged for the members whom it does not name', async () => {
+  const { one, id, ann, bob, cy, di, expectMembers } = await startTeam({ addOverwrites: true });
+  const operations = [{ op: 'ADD', path: 'members', value: [{ value: di }] }];
+  expect(userCodes(await one(op.PATCH, { id, operations }))).toEqual(['MEMBERS_LOST']);
+  expectMembers(ann, bob, cy, di);
+  expect(userCodes(await one(op.PATCH, { id, operations: [{ op: 'REMOVE', path: 'members' }] }))).toEqual([]);
+  expectMembers();
+});
+
+test.each([
+  ['a rename where PATCH takes only members', { patchesOnlyMembers: true }, ({ rename }) => rename('New')],
+  [
+    'a rename where members come only on request',
+    { noPatch: true, membersOnRequest: true },
+    ({ rename }) => rename('New'),
+  ],
+  [
+    'a short replaceGroup',
+    {},
+    ({ one, id, ann, bob, cy }) =>
+      one(op.REPLACE, { id, input: { displayName: 'New', members: asMembers([ann, bob, cy]) } }),
+  ],
+])('%s is a PUT that keeps members and attributes with no field', async (_, quirks, write) => {
+  const world = await startTeam(quirks);
+  const { store, proxy, id, ann, bob, cy, expectMembers } = world;
+  expect([userCodes(await write(world)), methodsOf(proxy).at(-1)]).toEqual([[], 'PUT']);
+  expect(store.groups.get(id)).toMatchObject({ displayName: 'New', entitlements: [{ value: 'sql' }] });
+  expectMembers(ann, bob, cy);
+});
+
+test('a change of members on a sound directory costs a read, the write and a read', async () => {
+  const { add, remove, rename, callsFor, ann, di } = await startTeam({});
+  await remove(ann);
+  await rename('Warm');
+  expect([
+    await callsFor(() => add(di)),
+    await callsFor(() => remove(di)),
+    await callsFor(() => rename('New')),
+  ]).toEqual([3, 3, 3]);
+});

@@ -2,13 +2,13 @@ const shared = {
   testEnvironment: 'node',
   extensionsToTreatAsEsm: ['.ts'],
   moduleNameMapper: { '^(\\.{1,2}/.*)\\.js$': '$1' },
-  modulePathIgnorePatterns: ['<rootDir>/(bench|examples|dist)/'],
+  modulePathIgnorePatterns: ['<rootDir>/(bench|examples|dist|test/servers/[^/]+)/'],
   transform: { '\\.ts$': ['@swc/jest', { jsc: { target: 'es2023' } }] },
   setupFiles: ['<rootDir>/test/support/environment.ts'],
 };
 
 // These need more than `npm install` brings, so .ci/run starts them and `npm test` does not.
-const separate = ['browser', 'contract', 'examples', 'package', 'redis'];
+const separate = ['browser', 'contract', 'examples', 'package', 'redis', 'servers'];
 
 export default {
   testTimeout: 60_000,

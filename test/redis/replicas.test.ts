@@ -1,15 +1,17 @@
 // Two gateway processes and a real redis-server, which must be on PATH.
 import http from 'node:http';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from '@jest/globals';
 import { Redis } from 'ioredis';
 import { windowFor } from '../../src/transport/throttle.js';
 import { launch, serve, temporaryFolder } from '../support/cli.js';
 import * as op from '../support/operations.js';
 import { listen, tooManyRequests } from '../support/proxy.js';
-import { codesOf, startDirectory, times, until } from '../support/world.js';
+import { startQuirkyDirectory } from '../support/quirky-directory.js';
+import { codesOf, startDirectory, times, until, userCodes } from '../support/world.js';
 
-async function startReplicas(env) {
-  const directory = await startDirectory();
+async function startReplicas(env, start = startDirectory) {
+  const directory = await start();
   const probe = await listen(http.createServer());
   await probe.close();
   const cwd = temporaryFolder();
@@ -101,4 +103,26 @@ test.each([
     return reads.every(([, calls]) => calls === 0);
   });
   expect([...names]).toEqual(['New']);
+});
+
+test('writes to one group take turns across replicas, so that neither rewrite undoes the other', async () => {
+  const start = () => startQuirkyDirectory({ noVersions: true });
+  const { a, b, proxy, addUsers, addGroup, memberIds } = await startReplicas(
+    { SCIM_SUPPORTS_PATCH: 'false' },
+    start,
+  );
+  const [stayer, ...leavers] = addUsers(5);
+  const id = addGroup('Team', [stayer, ...leavers]);
+  proxy.on(/PUT/, (call, forward) => sleep(100).then(() => forward()));
+  const results = await Promise.all(
+    leavers.map((user, index) => [a, b][index % 2].one(op.REMOVE, { id, members: [{ id: user }] })),
+  );
+  expect([results.flatMap(userCodes), memberIds(id)]).toEqual([[], [stayer]]);
+});
+
+test('a write outlives the Redis that holds its turn', async () => {
+  const { a, proxy, rename, redis } = await startReplicas({});
+  // Long enough for the lock to be renewed, in vain.
+  proxy.on(/PATCH/, (call, forward) => (redis.child.kill('SIGKILL'), sleep(2500).then(() => forward())), 1);
+  expect([userCodes(await rename(a, 'New')), userCodes(await rename(a, 'Newer'))]).toEqual([[], []]);
 });

@@ -142,6 +142,8 @@ export function createQuirkyDirectory(quirks) {
         members: [...userIds, ...groupIds].map((value) => typed({ value })),
         ...rest,
       }).id,
+    removeGroup: (id) => store.groups.delete(id),
+    groupIds: () => [...store.groups.keys()],
     memberIds: (groupId) => sorted(store.groups.get(groupId).members.map(({ value }) => value)),
   };
 }

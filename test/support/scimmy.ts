@@ -67,6 +67,7 @@ export async function startScimmy() {
         add(users, {
           userName: `person${users.size + 1}@example.com`,
           displayName: `Person ${users.size + 1}`,
+          emails: [{ value: `person${users.size + 1}@example.com` }],
         }),
       ),
     addGroup: (displayName, userIds = [], groupIds = [], rest = {}) =>
@@ -78,6 +79,8 @@ export async function startScimmy() {
         ],
         ...rest,
       }),
+    removeGroup: (id) => groups.delete(id),
+    groupIds: () => [...groups.keys()],
     memberIds: (groupId) => sorted((groups.get(groupId).members ?? []).map(({ value }) => value)),
   };
 }

@@ -96,6 +96,8 @@ export async function startDirectory({ demo = false, tls = undefined } = {}) {
         ],
         ...rest,
       }).id,
+    removeGroup: (id) => store.deleteGroup(id),
+    groupIds: () => [...store.groups.keys()],
     memberIds: (groupId) => sorted(store.groups.get(groupId).members.keys()),
   };
 }

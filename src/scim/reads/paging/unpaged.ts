@@ -45,7 +45,8 @@ export async function readUnpaged<T extends Item>(
 }
 
 async function isUncut<T>(source: PageSource<T>, { items: { length } }: WirePage<T>): Promise<boolean> {
-  if (length < source.paging.longestPage || !mayBeCap(length) || source.refusesCount()) return true;
+  const isSuspect = mayBeCap(length) || length === source.maxPageSize;
+  if (!isSuspect || length < source.paging.longestPage || source.refusesCount()) return true;
   const single = await source.fetch({ count: 1 });
   // Where `count` works, a true total stays the same. Where it does not, only the length is a sign.
   return single.items.length === 1 ? single.total === length : !COMMON_PAGE_SIZES.includes(length);

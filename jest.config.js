@@ -7,8 +7,8 @@ const shared = {
   setupFiles: ['<rootDir>/test/support/environment.ts'],
 };
 
-// These need more than `npm install` brings, so .ci/run starts them and `npm test` does not.
-const separate = ['browser', 'contract', 'examples', 'package', 'redis', 'servers'];
+// These are slow, or need more than `npm install` brings, so .ci/run starts them and `npm test` does not.
+const separate = ['browser', 'contract', 'examples', 'package', 'redis', 'servers', 'slow'];
 
 export default {
   testTimeout: 60_000,

@@ -4,6 +4,7 @@ import { Command } from 'commander';
 import { readEnvFile, strayNames } from './config/env-file.js';
 import { SettingsError } from './config/read.js';
 import type { GatewayOptions, SettingName } from './config/settings.js';
+import { PROVIDERS } from './scim/providers/index.js';
 
 type Flags = Record<string, string | boolean | undefined>;
 
@@ -29,7 +30,7 @@ function optionsFrom(flags: Flags): GatewayOptions {
 
 function withDirectoryFlags(command: Command): Command {
   return command
-    .option('--provider <name>', 'sandbox, webex or generic (SCIM_PROVIDER)')
+    .option('--provider <name>', `${Object.keys(PROVIDERS).join(', ')} (SCIM_PROVIDER)`)
     .option('--base-url <url>', "the directory's base URL (SCIM_BASE_URL)")
     .option('--org-id <id>', 'the Webex organization (WEBEX_ORG_ID)')
     .option('--dotenv <path>', 'read settings from this file, not from .env');
@@ -63,7 +64,7 @@ withDirectoryFlags(program.command('serve', { isDefault: true }))
   });
 
 withDirectoryFlags(program.command('check'))
-  .description('test the settings against the directory')
+  .description('test the directory, and find the settings that it needs')
   .option('--write', 'also try each kind of write, on one temporary group')
   .option('--json', 'print the findings as JSON')
   .action(async (flags: Flags) => {

@@ -1,6 +1,7 @@
 // The one place that builds sources from the settings.
 import { readFileSync } from 'node:fs';
 import type { Logger } from 'pino';
+import { heldCredentialIn } from './config/credentials.js';
 import { SettingsError } from './config/read.js';
 import type { Settings } from './config/settings.js';
 import { startSandbox } from './sandbox/server.js';
@@ -8,9 +9,8 @@ import { createScimClient, type ScimClient } from './scim/client.js';
 import { normalizeId } from './scim/ids.js';
 import { withoutUndefined } from './model/json.js';
 import type { Observer } from './transport/observer.js';
-import { GENERIC } from './scim/providers/generic.js';
+import { PROVIDERS } from './scim/providers/index.js';
 import type { Capabilities } from './scim/providers/profile.js';
-import { WEBEX } from './scim/providers/webex.js';
 import { ScimSession, type SessionOptions } from './scim/session.js';
 import { LiveSource } from './scim/source.js';
 import { CachedCalls } from './transport/cached-calls.js';
@@ -20,7 +20,7 @@ import { Directory } from './directory/directory.js';
 import { createMemoryCache, type ReadCache } from './transport/read-cache.js';
 import { MemoryThrottle, type Throttle } from './transport/throttle.js';
 import { CallRunner } from './transport/calls.js';
-import { fixedCredential, refreshingCredential, type Credential } from './transport/credentials.js';
+import { fixedCredential, type Credential } from './transport/credentials.js';
 import { createHttpClient, type HttpClient } from './transport/http.js';
 
 const WEBEX_BASE_URL = 'https://webexapis.com/identity/scim';
@@ -33,7 +33,7 @@ export interface DirectoryConnection {
   /** One request's view. `abandon` is for when its caller has left. */
   openDirectory(access: Access): { directory: Directory; abandon(): void };
   /** Below the seam, for trying a directory out. */
-  openSession(access: Access): ScimSession;
+  openSession(access: Access, client?: ScimClient): ScimSession;
   /** Undefined when each caller's own token is forwarded. */
   heldCredential?: Credential;
   orgId?: string;
@@ -50,7 +50,7 @@ export async function connectToDirectory(
   const extraCa = settings.EXTRA_CA_FILE && readCertificates(settings.EXTRA_CA_FILE);
   const sandbox = settings.SCIM_PROVIDER === 'sandbox' ? await startSandbox() : undefined;
   const baseUrl = sandbox?.baseUrl ?? settings.SCIM_BASE_URL ?? WEBEX_BASE_URL;
-  const profile = settings.SCIM_PROVIDER === 'generic' ? GENERIC : WEBEX;
+  const profile = PROVIDERS[settings.SCIM_PROVIDER];
   const state = await createState(settings, logger);
 
   const httpClients: HttpClient[] = [];
@@ -87,8 +87,8 @@ export async function connectToDirectory(
     deadlineMs: settings.REQUEST_DEADLINE_SECONDS * 1000,
     maxReads: settings.MAX_DIRECTORY_READS,
   };
-  const openSession = (access: Access): ScimSession =>
-    new ScimSession(client, { ...access, budget: new RequestBudget(limits) });
+  const openSession = (access: Access, through = client): ScimSession =>
+    new ScimSession(through, { ...access, budget: new RequestBudget(limits) });
   return {
     client,
     openSession,
@@ -107,23 +107,6 @@ export async function connectToDirectory(
       await sandbox?.close();
     },
   };
-}
-
-function heldCredentialIn(
-  settings: Settings,
-  baseUrl: string,
-  httpClientFor: (url: string) => HttpClient,
-): Credential | undefined {
-  const {
-    SCIM_TOKEN,
-    WEBEX_CLIENT_ID: clientId,
-    WEBEX_CLIENT_SECRET: clientSecret,
-    WEBEX_REFRESH_TOKEN: refreshToken,
-  } = settings;
-  if (SCIM_TOKEN) return fixedCredential(`Bearer ${SCIM_TOKEN}`);
-  if (!clientId || !clientSecret || !refreshToken) return undefined;
-  const tokenUrl = settings.WEBEX_TOKEN_URL ?? new URL('/v1/access_token', baseUrl).href;
-  return refreshingCredential({ tokenUrl, clientId, clientSecret, refreshToken }, httpClientFor(tokenUrl));
 }
 
 async function createState(
@@ -157,7 +140,7 @@ async function createState(
   return { ...state, close: () => link.close() };
 }
 
-function overridesIn(settings: Settings): Partial<Capabilities> {
+export function overridesIn(settings: Partial<Settings>): Partial<Capabilities> {
   return withoutUndefined({
     patch: settings.SCIM_SUPPORTS_PATCH,
     filter: settings.SCIM_SUPPORTS_FILTER,

@@ -1,4 +1,5 @@
 import { setFlagsFromString } from 'node:v8';
+import { holdsCredential } from '../config/credentials.js';
 import { readSettings, SettingsError } from '../config/read.js';
 import type { GatewayOptions, Settings } from '../config/settings.js';
 import { startSandbox } from '../sandbox/server.js';
@@ -29,10 +30,10 @@ export async function serveSandbox(port: string): Promise<void> {
   );
 }
 
-function describeDirectory({ SCIM_PROVIDER, SCIM_TOKEN, WEBEX_REFRESH_TOKEN }: Settings): string {
+function describeDirectory(settings: Settings): string {
+  const { SCIM_PROVIDER } = settings;
   if (SCIM_PROVIDER === 'sandbox') return `Directory: the sandbox. ${DEMO_NOTICE}`;
-  const credential =
-    SCIM_TOKEN || WEBEX_REFRESH_TOKEN ? "the gateway's own credential" : "each caller's own token";
+  const credential = holdsCredential(settings) ? "the gateway's own credential" : "each caller's own token";
   return `Directory: ${SCIM_PROVIDER}, with ${credential}.`;
 }
 

@@ -1,5 +1,6 @@
 // Every setting: its name, its form and its default. docs/settings.md says what each does.
 import { z } from 'zod';
+import { PROVIDERS, type ProviderName } from '../scim/providers/index.js';
 
 const KIB = 1024;
 const MIB = 1024 * KIB;
@@ -61,7 +62,7 @@ const origin = url(/^https?:$/, ORIGIN_FORM)
   .transform((value) => new URL(value).origin);
 
 export const SETTINGS = {
-  SCIM_PROVIDER: choice('sandbox', 'webex', 'generic').default('sandbox'),
+  SCIM_PROVIDER: choice(...(Object.keys(PROVIDERS) as ProviderName[])).default('sandbox'),
   SCIM_BASE_URL: baseUrl.optional(),
   SCIM_ALLOW_HTTP: flag.default(false),
   WEBEX_ORG_ID: text.optional(),
@@ -71,6 +72,12 @@ export const SETTINGS = {
     .transform((value) => value.replace(/^bearer(\s+|$)/i, ''))
     .pipe(secret)
     .optional(),
+  SCIM_USERNAME: text.regex(/^[^:\p{Cc}]+$/u, 'must not hold a colon or a control character').optional(),
+  SCIM_PASSWORD: text.optional(),
+  SCIM_CLIENT_ID: secret.optional(),
+  SCIM_CLIENT_SECRET: secret.optional(),
+  SCIM_TOKEN_URL: webUrl.optional(),
+  SCIM_SCOPE: text.optional(),
   WEBEX_CLIENT_ID: secret.optional(),
   WEBEX_CLIENT_SECRET: secret.optional(),
   WEBEX_REFRESH_TOKEN: secret.optional(),
@@ -135,7 +142,7 @@ export const SETTINGS = {
   SCIM_SUPPORTS_ETAG: flag.optional(),
   SCIM_INLINE_MEMBER_CAP: whole(1).optional(),
   SCIM_MEMBER_REMOVAL: choice('filter', 'value-list').optional(),
-  SCIM_MEMBERS_SOURCE: choice('group', 'users').optional(),
+  SCIM_MEMBERS_SOURCE: choice('group', 'users', 'none').optional(),
 };
 
 export type SettingName = keyof typeof SETTINGS;

@@ -81,7 +81,7 @@ export interface User extends Resource {
   groupIds?: string[];
 }
 
-export type MemberReference = Pick<Member, 'id' | 'type'>;
+export type MemberReference = Pick<Member, 'id' | 'type' | 'display'>;
 
 /** Ids should be unique across resources, but with integer keys a user and a group can share one. */
 export function memberKey({ id, type }: MemberReference): string {

@@ -74,6 +74,8 @@ export interface DirectoryRules {
   /** Groups have a usage, owners, delegates and inheritances. */
   hasRoles: boolean;
   maxLengths: Partial<Record<keyof GroupFields, number>>;
+  /** Beside the name. */
+  requiredFields: (keyof GroupFields)[];
   idsMayBeAddresses: boolean;
 }
 

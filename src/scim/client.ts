@@ -29,10 +29,15 @@ export interface ScimClient extends ScimClientOptions {
 export const FACTS_TTL_MS = 3_600_000;
 
 export function createScimClient(options: ScimClientOptions): ScimClient {
+  // A manual's route to members gives way to a source that the operator chose.
+  const manual = {
+    ...options.profile.documented,
+    ...(options.overrides.membersSource && { memberRoute: undefined }),
+  };
   const facts = new LRUCache<string, Facts>({
     max: 10_000,
     ttl: FACTS_TTL_MS,
-    memoMethod: () => new Facts(),
+    memoMethod: () => new Facts(manual),
   });
   return {
     ...options,

@@ -3,18 +3,22 @@
 import { LRUCache } from 'lru-cache';
 import type { Resource, ResourceKind } from '../model/resources.js';
 import { BATCH_SIZE } from '../model/source.js';
-import type { Capabilities } from './providers/profile.js';
+import type { Capabilities, Manual } from './providers/profile.js';
 
 export class Facts {
   ownOrgId?: string;
   baseUrlWorks?: boolean;
   discovered?: { capabilities: Partial<Capabilities>; until: number };
-  readonly members: MemberFacts = { longestWhole: 0, longestListedWhole: 0, surveyedAt: 0 };
+  readonly members: MemberFacts;
   readonly writes: WriteFacts = { sparesOthers: {}, isUnavailable: {} };
   private readonly lists: Partial<Record<ResourceKind, ListFacts>> = {};
 
+  constructor(private readonly manual: Manual = {}) {
+    this.members = { route: manual.memberRoute, longestWhole: 0, longestListedWhole: 0, surveyedAt: 0 };
+  }
+
   list(kind: ResourceKind): ListFacts {
-    return (this.lists[kind] ??= new ListFacts());
+    return (this.lists[kind] ??= new ListFacts(this.manual));
   }
 }
 
@@ -49,6 +53,11 @@ export class ListFacts {
   /** As "way attribute": those that one way of reading leaves out although another shows them. */
   readonly omitted = new Set<string>();
   attributesWereCompared?: boolean;
+
+  constructor({ lacksParameters = [], operators }: Manual) {
+    for (const name of lacksParameters) this.parameters[name] = false;
+    if (operators && !operators.includes('or')) this.maxFilterTerms = 1;
+  }
 }
 
 export interface PagingFacts {

@@ -4,7 +4,7 @@ import { Memo } from '../model/memo.js';
 import type { Usage } from '../model/usage.js';
 import type { Reader } from '../transport/cached-calls.js';
 import type { Call, WritePolicy } from '../transport/calls.js';
-import { tokenOf, type Credential } from '../transport/credentials.js';
+import { secretsOf, tokenOf, type Credential } from '../transport/credentials.js';
 import type { HttpReply, HttpRequest } from '../transport/http.js';
 import type { RequestBudget } from '../transport/request-budget.js';
 import { findCapabilities } from './capabilities.js';
@@ -63,6 +63,11 @@ export class ScimSession {
 
   async token(): Promise<string> {
     return tokenOf(await this.options.credential.authorization());
+  }
+
+  async secrets(): Promise<string[]> {
+    const { credential } = this.options;
+    return secretsOf(credential, await credential.authorization());
   }
 
   /** The URL that /Groups and /Users hang from. */

@@ -141,11 +141,18 @@ export class LiveSource implements ReadSource, WriteSource {
   }
 }
 
-function rulesOf({ memberTypeNames, groupExtension, maxLengths, hasWebexIds }: Profile): DirectoryRules {
+function rulesOf({
+  memberTypeNames,
+  groupExtension,
+  maxLengths,
+  requiredFields = [],
+  hasWebexIds,
+}: Profile): DirectoryRules {
   return {
     memberTypes: Object.keys(memberTypeNames) as MemberType[],
     hasRoles: groupExtension !== undefined,
     maxLengths,
+    requiredFields,
     idsMayBeAddresses: !hasWebexIds,
   };
 }

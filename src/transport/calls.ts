@@ -5,7 +5,7 @@ import type { Usage } from '../model/usage.js';
 import type { Observer } from './observer.js';
 import type { Throttle } from './throttle.js';
 import type { Cancellation } from './cancellation.js';
-import { tokenOf, type Credential } from './credentials.js';
+import { secretsOf, type Credential } from './credentials.js';
 import { failureOfFault, failureOfReply, rateLimited, trackingIdOf, type Failure } from './failures.js';
 import { TransportFault, type HttpClient, type HttpReply, type HttpRequest } from './http.js';
 
@@ -90,7 +90,7 @@ export class CallRunner {
       }
       if ((reply.status >= 200 && reply.status < 300) || call.write?.isItemized?.(reply)) return reply;
 
-      const failure = failureOfReply(reply, tokenOf(authorization));
+      const failure = failureOfReply(reply, secretsOf(credential, authorization));
       // Before the slot is free again, so that no queued call slips out.
       const coolDownMs = failure.retryAfterMs ?? (reply.status === 429 ? backoffMs : 0);
       if (coolDownMs > 0) {

@@ -61,7 +61,7 @@ export function failureOfFault({ kind, message }: TransportFault): Failure {
   };
 }
 
-export function failureOfReply(reply: HttpReply, secret: string): Failure {
+export function failureOfReply(reply: HttpReply, secrets: string[]): Failure {
   const { status } = reply;
   const body = parseObject(reply.body);
   const details = { status, trackingId: trackingIdOf(reply) };
@@ -77,7 +77,7 @@ export function failureOfReply(reply: HttpReply, secret: string): Failure {
   const serverFault = isServerFault(status);
   const transient = serverFault || status === 429 || status === 423;
   return {
-    error: errorOfStatus(status, body, details.trackingId, secret),
+    error: errorOfStatus(status, body, details.trackingId, secrets),
     transient,
     uncertain: serverFault,
     retryAfterMs: transient ? parseRetryAfter(reply.headers['retry-after']) : undefined,
@@ -105,7 +105,7 @@ export function errorOfStatus(
   status: number,
   body: unknown,
   headerTrackingId: string | undefined,
-  secret: string,
+  secrets: string[],
 ): DirectoryError {
   const [code, meaning] = MEANING_OF_STATUS[status] ?? [
     status >= 500 ? 'UPSTREAM_UNAVAILABLE' : 'UPSTREAM_INVALID_RESPONSE',
@@ -119,13 +119,13 @@ export function errorOfStatus(
     textAt(body, 'message'),
     ...listAt(body, 'errors').map((error) => textAt(error, 'description')),
   ];
-  const detail = scrub([...new Set(explanations.filter(Boolean))].join(' '), secret);
+  const detail = scrub([...new Set(explanations.filter(Boolean))].join(' '), secrets);
   const trackingId = textAt(cisco, 'trackingId') ?? textAt(body, 'trackingId') ?? headerTrackingId;
   const scimType = textAt(body, 'scimType');
   return new DirectoryError(code, `The directory ${meaning} (${status})${detail ? `: ${detail}` : '.'}`, {
     status,
-    scimType: scimType && scrub(scimType, secret),
-    trackingId: trackingId && scrub(trackingId, secret),
+    scimType: scimType && scrub(scimType, secrets),
+    trackingId: trackingId && scrub(trackingId, secrets),
   });
 }
 
@@ -159,9 +159,10 @@ function parseRetryAfter(header: string | undefined): number | undefined {
 }
 
 /** Directories echo what they were sent, and their text ends up in front of callers. */
-function scrub(text: string, secret: string): string {
-  const quoted = secret.length >= 4 ? text.replaceAll(secret, '[credential]') : text;
-  return quoted
+function scrub(text: string, secrets: string[]): string {
+  return secrets
+    .filter(({ length }) => length >= 4)
+    .reduce((rest, secret) => rest.replaceAll(secret, '[credential]'), text)
     .slice(0, MAX_DETAIL_LENGTH)
     .replace(/https?:\/\/[^\s"']+/gi, '[url]')
     .replace(/\p{Cc}+/gu, ' ');

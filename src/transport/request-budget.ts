@@ -9,6 +9,8 @@ export interface BudgetLimits {
   maxReads: number;
 }
 
+const GRACE_MS = 5000;
+
 export class RequestBudget implements ReadActivity {
   /** In epoch milliseconds. */
   deadline: number;
@@ -51,6 +53,17 @@ export class RequestBudget implements ReadActivity {
       return await work();
     } finally {
       this.exemptions--;
+    }
+  }
+
+  /** For the read that tells how far a write got, which matters most when time has just run out. */
+  async withGrace<T>(work: () => Promise<T>): Promise<T> {
+    const graceMs = Math.max(0, Date.now() + GRACE_MS - this.deadline);
+    this.deadline += graceMs;
+    try {
+      return await work();
+    } finally {
+      this.deadline -= graceMs;
     }
   }
 

@@ -1,4 +1,5 @@
 import { describe, expect, test } from '@jest/globals';
+import { runCheck } from '../support/check.js';
 import { launch, runToEnd } from '../support/cli.js';
 import { loseReply, scimError } from '../support/proxy.js';
 import { startScimmy } from '../support/scimmy.js';
@@ -14,18 +15,7 @@ async function startChecked(start = startDirectory) {
     GATEWAY_API_KEYS: 'key',
     SCIM_RETRY_DELAY_MS: '1',
   };
-  async function check(flags = [], changes = {}) {
-    const { code, stdout } = await runToEnd(['check', '--json', ...flags], { env: { ...env, ...changes } });
-    const { ok, findings } = JSON.parse(stdout);
-    expect([ok, stdout.includes('secret-token')]).toEqual([code === 0, false]);
-    const withStatus = (wanted) => findings.filter(({ status }) => status === wanted);
-    return {
-      code,
-      findings,
-      failed: withStatus('failed'),
-      noted: withStatus('note').map(({ name }) => name),
-    };
-  }
+  const check = (flags = [], changes = {}) => runCheck({ ...env, ...changes }, flags);
   const leftOver = () => [...directory.store.groups.keys()].filter((id) => !groups.includes(id));
   return { ...directory, env, groups, check, leftOver };
 }
@@ -61,6 +51,12 @@ test.each(
   expect(failed[0].advice ?? failed[0].detail).toMatch(advice);
 });
 
+test('a base URL without /identity/scim is named as the cause', async () => {
+  const { check, env } = await startChecked();
+  const { failed } = await check([], { SCIM_BASE_URL: new URL(env.SCIM_BASE_URL).origin });
+  expect(failed).toMatchObject([{ name: 'reachable', advice: expect.stringContaining('/identity/scim') }]);
+});
+
 test('a directory that cannot batch passes, with a note', async () => {
   const { check, proxy } = await startChecked();
   proxy.on(/Groups/, (call, forward) => (call.query.filter ? scimError(400) : forward()));
@@ -75,9 +71,8 @@ describe('--write', () => {
     const { check, proxy, groups, leftOver } = await startChecked(start);
     expect(await check(['--write'])).toMatchObject({ code: 0, noted });
     const creates = proxy.writes().filter(({ path }) => path === '/Groups');
-    expect(creates.map(({ body }) => body.displayName)).toEqual([
-      expect.stringMatching(/^scim-groups-gateway check .*temporary/),
-    ]);
+    const plainName = expect.stringMatching(/^scim-groups-gateway-check-[a-z\d-]+$/);
+    expect(creates).toMatchObject([{ body: { displayName: plainName, externalId: plainName } }]);
     expect([
       proxy
         .writes()
@@ -87,13 +82,13 @@ describe('--write', () => {
   });
 
   test('names the setting when a filtered removal is ignored', async () => {
-    const { check, proxy } = await startChecked(startScimmy);
+    const { env, proxy } = await startChecked(startScimmy);
     proxy.on(/PATCH/, (call, forward) =>
       call.body.Operations[0].path.includes('[') ? { status: 204 } : forward(),
     );
-    expect((await check(['--write'])).failed).toMatchObject([
-      { name: 'remove a member (filter)', advice: expect.stringContaining('SCIM_MEMBER_REMOVAL=value-list') },
-    ]);
+    const { code, stdout } = await runToEnd(['check', '--write'], { env });
+    expect(stdout).toMatch(/FAIL {2}remove a member \(filter\).*\n\nSCIM_MEMBER_REMOVAL=value-list\n$/s);
+    expect([code, stdout.includes('The settings work')]).toEqual([1, false]);
   });
 
   test.each([
@@ -114,6 +109,19 @@ describe('--write', () => {
     run.child.kill('SIGINT');
     open();
     expect([await run.exited, leftOver()]).toEqual([1, []]);
+  });
+
+  test('deletes the group when its output is closed', async () => {
+    const { env, proxy, leftOver } = await startChecked();
+    const run = launch(['check', '--write'], { env });
+    proxy.after(/POST \/Groups/, () => run.child.stdout.destroy());
+    expect([await run.exited, run.stderr, leftOver(), proxy.writes().length > 1]).toEqual([1, '', [], true]);
+  });
+
+  test('is refused under READ_ONLY', async () => {
+    const { check, proxy } = await startChecked();
+    const { code, failed } = await check(['--write'], { READ_ONLY: 'true' });
+    expect([code, failed[0].detail, proxy.calls]).toEqual([1, expect.stringContaining('READ_ONLY'), []]);
   });
 
   test('names the group that it could not delete', async () => {

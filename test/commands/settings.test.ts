@@ -8,6 +8,12 @@ import { ROOT, temporaryFolder } from '../support/cli.js';
 
 const WEBEX = { SCIM_PROVIDER: 'webex' };
 const GENERIC = { SCIM_PROVIDER: 'generic', SCIM_BASE_URL: 'https://scim.example.com/v2' };
+const CLIENT = {
+  SCIM_CLIENT_ID: 'app',
+  SCIM_CLIENT_SECRET: 'hunter2',
+  SCIM_TOKEN_URL: 'https://id.example.com',
+};
+const KEYED = { GATEWAY_API_KEYS: 'k' };
 
 function problemsOf(attempt) {
   try {
@@ -41,6 +47,21 @@ test.each([
   [{ ...WEBEX, SCIM_SUPPORTS_PATCH: false }, /^SCIM_SUPPORTS_PATCH applies only to SCIM_PROVIDER=generic/],
   [{ ...WEBEX, SCIM_MEMBER_CHUNK_SIZE: 501 }, /at most 500 on Webex/],
   [{ ...WEBEX, SCIM_TOKEN: 'hunter2' }, /anyone could use it/],
+  [{ ...GENERIC, SCIM_USERNAME: 'me', SCIM_PASSWORD: 'hunter2' }, /anyone could use it/],
+  [{ ...GENERIC, ...CLIENT }, /anyone could use it/],
+  [{ ...GENERIC, SCIM_PASSWORD: 'hunter2' }, /^SCIM_USERNAME is needed beside SCIM_PASSWORD/],
+  [{ ...GENERIC, ...CLIENT, ...KEYED, SCIM_TOKEN_URL: '' }, /^SCIM_TOKEN_URL is needed/],
+  [
+    { ...GENERIC, ...CLIENT, ...KEYED, SCIM_TOKEN_URL: 'http://id.example.com' },
+    /^SCIM_TOKEN_URL must use https/,
+  ],
+  [
+    { ...GENERIC, ...CLIENT, ...KEYED, SCIM_TOKEN: 'hunter2' },
+    /^Set SCIM_TOKEN or SCIM_CLIENT_SECRET, not both/,
+  ],
+  [{ ...GENERIC, SCIM_SCOPE: 'scim' }, /^SCIM_SCOPE applies only beside SCIM_CLIENT_ID/],
+  [{ SCIM_PROVIDER: 'aws' }, /^SCIM_BASE_URL is needed for SCIM_PROVIDER=aws/],
+  [{ SCIM_USERNAME: 'me', SCIM_PASSWORD: 'hunter2' }, /^SCIM_PROVIDER is not set/],
   [{ ...WEBEX, SCIM_TOKEN: 'hunter2', GATEWAY_API_KEYS: ',' }, /^GATEWAY_API_KEYS must list at least one/],
   [
     { ...WEBEX, SCIM_TOKEN: 'hunter2', GATEWAY_ALLOW_ANONYMOUS: true, HOST: '0.0.0.0' },

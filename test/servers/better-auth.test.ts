@@ -1,14 +1,11 @@
+import { expect, test } from '@jest/globals';
 import { describeBehaviour } from '../support/behaviour.js';
-import { useRealServer } from '../support/real-server.js';
-import { startGateway } from '../support/world.js';
+import { checkedWorlds, useRealServer } from '../support/real-server.js';
 
-const startDirectory = useRealServer('better-auth', 22);
+const { start, found } = checkedWorlds(useRealServer('better-auth', 22));
 
-describeBehaviour(
-  async (options) => {
-    const directory = await startDirectory();
-    const headers = { authorization: `Bearer ${directory.token}` };
-    return { ...directory, ...(await startGateway({ ...directory.settings, ...options }, headers)) };
-  },
-  ['sorting', 'nesting', 'versions', 'bulk'],
-);
+test('check passes, and gives no lines', () => {
+  expect([found.code, found.failed, found.settings]).toEqual([0, [], {}]);
+});
+
+describeBehaviour(start, ['sorting', 'nesting', 'versions', 'bulk']);

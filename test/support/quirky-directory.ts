@@ -12,9 +12,11 @@ export function createQuirkyDirectory(quirks) {
   const store = { users: new Map(), groups: new Map() };
   const lag = { groups: undefined, readsLeft: 0 };
   let revision = 0;
+  let serial = 0;
 
   const stamp = (resource) => ({
     ...resource,
+    serial: store.groups.get(resource.id)?.serial ?? ++serial,
     meta: {
       lastModified: new Date().toISOString(),
       version: quirks.noVersions ? undefined : `W/"${++revision}"`,
@@ -45,6 +47,7 @@ export function createQuirkyDirectory(quirks) {
         isListed ? (quirks.listedMemberCap ?? quirks.memberCap) : quirks.memberCap,
       ),
     };
+    delete shown.serial;
     const selected = query.attributes?.split(',');
     const hidesMembers =
       quirks.neverShowsMembers ||

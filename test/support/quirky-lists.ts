@@ -63,6 +63,15 @@ function ordered(items, { sortBy, sortOrder }, start, quirks) {
   return swapsNow && items.length > 1 ? [items.at(-1), ...items.slice(1, -1), items[0]] : items;
 }
 
+/** A cursor names the last item sent, and stays good when that item is deleted. */
+function placeAfter(cursor, items) {
+  const [lastId, lastSerial = 0] = cursor.split('/');
+  return (
+    items.findIndex(({ id }) => id === lastId) + 1 ||
+    items.filter(({ serial }) => serial <= lastSerial).length
+  );
+}
+
 export function answerList(items, kind, query, quirks, present) {
   if (quirks.refusesPaging && (query.startIndex || query.count)) throw new Refusal(501);
   if (Number(query.count) > quirks.refusesCountOver)
@@ -75,7 +84,7 @@ export function answerList(items, kind, query, quirks, present) {
   );
   const byCursor = quirks.cursorOnRequest && query.cursor !== undefined;
   let start = quirks.ignoresStartIndex || quirks.cursorOnRequest ? 0 : Number(query.startIndex ?? 1) - 1;
-  if (byCursor) start = Number(query.cursor.slice(3));
+  if (byCursor) start = placeAfter(query.cursor, ordered(matching, query, 0, quirks));
   if (quirks.roundsStartIndex && count < Infinity) start -= start % count;
 
   const page = ordered(matching, query, byCursor ? 0 : start, quirks).slice(start, start + count);
@@ -90,6 +99,7 @@ export function answerList(items, kind, query, quirks, present) {
     schemas: ['urn:ietf:params:scim:api:messages:2.0:ListResponse'],
     totalResults: quirks.total ? totals[quirks.total] : matching.length,
     Resources: page.map(present),
-    nextCursor: byCursor && start + count < matching.length ? `at ${start + count}` : undefined,
+    nextCursor:
+      byCursor && start + count < matching.length ? `${page.at(-1).id}/${page.at(-1).serial}` : undefined,
   };
 }

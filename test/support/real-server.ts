@@ -3,11 +3,12 @@ import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
-import { afterAll, beforeAll } from '@jest/globals';
+import { afterAll, beforeAll, expect } from '@jest/globals';
 import { installIfStale } from '../../scripts/staleness.js';
+import { runCheck } from './check.js';
 import { ROOT } from './cli.js';
 import { startProxy } from './proxy.js';
-import { closeAfterTest, sorted } from './world.js';
+import { closeAfterTest, sorted, startGateway } from './world.js';
 
 const INSTALL_TIMEOUT_MS = 600_000;
 const NO_TELEMETRY = { BETTER_AUTH_TELEMETRY: '0', DO_NOT_TRACK: '1', BOXYHQ_NO_ANALYTICS: '1' };
@@ -98,4 +99,34 @@ export function useRealServer(name, nodeMajor = 20) {
       memberIds: async (id) => sorted((await state()).get(id)),
     };
   };
+}
+
+/** Runs `check --write` once. `start` then gives gateways that have the settings which it found. */
+export function checkedWorlds(startDirectory) {
+  const found = {};
+  async function check(settings = {}) {
+    const directory = await startDirectory();
+    const users = await directory.addUsers(12);
+    const groups = [
+      await directory.addGroup('One', users.slice(0, 2)),
+      await directory.addGroup('Two'),
+      await directory.addGroup('Three'),
+    ];
+    const result = await runCheck({ ...directory.settings, SCIM_TOKEN: directory.token, ...settings }, [
+      '--write',
+    ]);
+    expect(sorted(await directory.groupIds())).toEqual(sorted(groups));
+    return result;
+  }
+  beforeAll(async () => void Object.assign(found, await check()));
+
+  async function start(options?) {
+    const directory = await startDirectory();
+    const headers = { authorization: `Bearer ${directory.token}` };
+    return {
+      ...directory,
+      ...(await startGateway({ ...directory.settings, ...found.settings, ...options }, headers)),
+    };
+  }
+  return { start, check, found };
 }

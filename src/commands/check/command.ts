@@ -1,13 +1,14 @@
 import { pino } from 'pino';
-import { Report, type Finding } from './report.js';
-import { checkReads } from './reads.js';
-import { checkWrites } from './writes.js';
 import { readSettings, SettingsError } from '../../config/read.js';
 import type { GatewayOptions } from '../../config/settings.js';
-import { Usage } from '../../model/usage.js';
-import type { ScimSession } from '../../scim/session.js';
-import { connectToDirectory } from '../../sources.js';
 import { createMetrics } from '../../server/metrics.js';
+import { connectToDirectory } from '../../sources.js';
+import { untilInterrupted } from '../interruption.js';
+import { checkConnection } from './connection.js';
+import { checkReads } from './reads.js';
+import { Report, type Finding } from './report.js';
+import { Subject } from './subject.js';
+import { checkWrites } from './writes.js';
 
 const MARKS: Record<Finding['status'], string> = {
   ok: 'ok  ',
@@ -21,37 +22,52 @@ export async function check(
   flags: { write: boolean; json: boolean },
 ): Promise<void> {
   const report = new Report(flags.json ? undefined : print);
-  try {
-    await examine(readOptions(), flags.write, report);
-  } catch (error) {
-    if (!(error instanceof SettingsError)) throw error;
-    for (const problem of error.problems) report.add('settings', 'failed', problem);
-  }
-  const { ok, findings } = report;
-  if (flags.json) console.log(JSON.stringify({ ok, findings }, null, 2));
-  else console.log(ok ? '\nThe settings work.' : '\nThe check failed: see the lines marked FAIL.');
+  await untilInterrupted(async (stop) => {
+    try {
+      await examine(readOptions(), flags.write, report, stop);
+    } catch (error) {
+      if (!(error instanceof SettingsError)) throw error;
+      for (const problem of error.problems) report.add('settings', 'failed', problem);
+    }
+    if (stop.aborted) report.add('writes', 'failed', 'The check was interrupted.');
+  }, flags.write);
+  const { ok, findings, settings } = report;
+  console.log(
+    flags.json ? JSON.stringify({ ok, findings, settings }, null, 2) : `\n${summaryOf(report, flags.write)}`,
+  );
   if (!ok) process.exitCode = 1;
 }
 
-async function examine(options: GatewayOptions, write: boolean, report: Report): Promise<void> {
+async function examine(
+  options: GatewayOptions,
+  write: boolean,
+  report: Report,
+  stop: AbortSignal,
+): Promise<void> {
   const settings = readSettings(options, 'check');
+  if (write && settings.READ_ONLY) {
+    return report.add(
+      'writes',
+      'failed',
+      '--write is refused, because READ_ONLY is set. Nothing was sent.',
+      'Leave out one or the other.',
+    );
+  }
   const connection = await connectToDirectory(
     { ...settings, CACHE_TTL_SECONDS: 0 },
     pino({ level: 'silent' }),
     createMetrics(),
   );
   try {
-    const { heldCredential: credential, orgId } = connection;
-    if (!credential) {
+    if (!connection.heldCredential) {
       const advice = 'Set SCIM_TOKEN for this command, to a token like those that your callers will send.';
       return report.add('credential', 'failed', 'There is no credential to check with.', advice);
     }
     reportSettings(options, settings.SCIM_PROVIDER, report);
-    // A session for each step, so that each has a whole deadline.
-    const newSession = (): ScimSession =>
-      connection.openSession({ credential, orgId, requestId: 'check', usage: new Usage() });
-    const sample = await checkReads(newSession, report);
-    if (write && sample) await checkWrites(newSession, sample.userIds, report);
+    const subject = new Subject(connection, connection.heldCredential);
+    const sample = await checkConnection(subject, report);
+    if (sample) await checkReads(subject, sample, report);
+    if (write && sample) await checkWrites(subject, sample.users !== undefined, report, stop);
     else if (write) report.add('writes', 'skipped', 'Nothing was written, because groups cannot be read.');
   } finally {
     await connection.close();
@@ -71,6 +87,22 @@ function reportSettings(options: GatewayOptions, provider: string, report: Repor
     for (const problem of (error as SettingsError).problems)
       report.add('settings', 'note', 'Enough for this check, but not for serving.', problem);
   }
+}
+
+function summaryOf({ ok, settings, isMendedBySettings, findings }: Report, triedWrites: boolean): string {
+  const lines = Object.entries(settings).map(([name, value]) => `${name}=${value}`);
+  const triedMembers = findings.some(({ name, status }) => name === 'everyday writes' && status === 'ok');
+  const untried = triedWrites ? 'Changes of members could not be tried.' : 'To try writes too, add --write.';
+  const verdict = !ok
+    ? 'The check failed: see the lines marked FAIL.'
+    : triedMembers
+      ? 'The settings work.'
+      : `The settings work for reading. ${untried}`;
+  if (lines.length === 0) return verdict;
+  const heading = isMendedBySettings
+    ? 'Writes worked with these lines. Put them in .env, and run the check again:'
+    : 'These lines helped. Put them in .env:';
+  return [verdict, heading, '', ...lines].join('\n');
 }
 
 function print({ name, status, detail, advice }: Finding): void {

@@ -1,132 +1,219 @@
-// The checks that change nothing.
+// How the directory lists, searches and shows members. Nothing here changes it.
 import { asDirectoryError, DirectoryError } from '../../model/errors.js';
-import type { Resource } from '../../model/resources.js';
+import { allOf, anyOf, compare, negate, OPERATORS, type FilterNode } from '../../model/filter.js';
+import { idsOf } from '../../model/lists.js';
+import { START, type Page } from '../../model/pages.js';
+import type { Resource, ResourceKind } from '../../model/resources.js';
+import type { MemberFacts } from '../../scim/facts.js';
 import { searchIds } from '../../scim/reads/batches.js';
 import type { Collection } from '../../scim/reads/collection.js';
 import { groupCollection } from '../../scim/reads/groups.js';
-import { START, type Page } from '../../model/pages.js';
-import { search } from '../../scim/reads/search/search.js';
+import { filterWorks } from '../../scim/reads/search/filter-support.js';
 import { userCollection } from '../../scim/reads/users.js';
-import type { ScimSession } from '../../scim/session.js';
+import type { Sample } from './connection.js';
 import { describe, type Report } from './report.js';
+import type { Subject } from './subject.js';
 
-const SAMPLE_SIZE = 3;
-const FIRST_STAGES = ['reachable', 'credential', 'organization', 'groups'] as const;
-type Stage = (typeof FIRST_STAGES)[number];
+/** Several pages on most directories. */
+const WALK_LENGTH = 250;
 
-/** Gives a few users to try writes with, or undefined when groups cannot be read. */
-export async function checkReads(
-  newSession: () => ScimSession,
-  report: Report,
-): Promise<{ userIds: string[] } | undefined> {
-  const session = newSession();
-  let orgId: string | undefined;
-  let stage: Stage = 'organization';
-  const passed = (upTo: Stage): void => {
-    const details: Record<Stage, string> = {
-      reachable: 'The directory answers.',
-      credential: 'The directory accepts the credential.',
-      organization: orgId ?? 'This kind of directory has none.',
-      groups: '',
-    };
-    for (const name of FIRST_STAGES.slice(0, FIRST_STAGES.indexOf(upTo)))
-      report.add(name, 'ok', details[name]);
-  };
+const HOW_MEMBERS_ARE_READ: Record<NonNullable<MemberFacts['route']>, string> = {
+  group: 'Each group lists them.',
+  selection: 'A group lists them only when `attributes` names them.',
+  userSearch:
+    'Groups do not list them, so users are searched by group. Nested groups cannot be seen that way.',
+  userScan: 'Groups do not list them, so every user is read. Nested groups cannot be seen that way.',
+};
 
-  let groups: Page<Resource>;
-  try {
-    orgId = await session.orgId();
-    stage = 'groups';
-    groups = await sample(await groupCollection(session, false));
-  } catch (failure) {
-    const error = asDirectoryError(failure);
-    const [failedStage, advice] = diagnose(error, stage, session);
-    passed(failedStage);
-    report.add(failedStage, 'failed', describe(error), advice);
-    return undefined;
-  }
-  passed('groups');
-  report.add('groups', 'ok', readable(groups));
-
-  const users = await sample(userCollection(newSession(), false)).catch(asDirectoryError);
-  if (users instanceof DirectoryError) {
-    const advice = session.profile.hasOrganizations
-      ? 'Add the role id_readonly_admin or id_user_admin: id_group_admin alone cannot read users.'
-      : 'Give the credential the right to read /Users.';
-    report.add(
-      'users',
-      'failed',
-      describe(users),
-      `${advice} Until then, members list but \`user\` and \`userName\` fail.`,
+export async function checkReads(subject: Subject, sample: Sample, report: Report): Promise<void> {
+  async function attempt(name: string, check: (name: string) => Promise<void>): Promise<void> {
+    await check(name).catch((error: unknown) =>
+      report.add(name, 'failed', describe(asDirectoryError(error))),
     );
-  } else {
-    report.add('users', 'ok', readable(users));
   }
-  const userIds = users instanceof DirectoryError ? [] : users.nodes.map(({ id }) => id);
 
-  await checkBatching(
-    await groupCollection(newSession(), false),
-    groups.nodes.map(({ id }) => id),
-    report,
-  );
-  await checkBatching(userCollection(newSession(), false), userIds, report);
-  const { patch, filter, sort, etag, bulkMaxOperations } = await session.capabilities();
+  for (const kind of sample.users ? (['Groups', 'Users'] as const) : (['Groups'] as const)) {
+    const ids = idsOf((kind === 'Groups' ? sample.groups : sample.users) ?? []);
+    const label = `(${kind.toLowerCase()})`;
+    await attempt(`paging and totals ${label}`, (name) => checkPaging(subject, kind, name, report));
+    await attempt(`filters ${label}`, (name) => checkFilters(subject, kind, ids, name, report));
+    await attempt(`id batching ${label}`, (name) => checkBatching(subject, kind, ids, name, report));
+  }
+  await attempt('sorting', (name) => checkSorting(subject, name, report));
+  await attempt('reading members', (name) => checkMembers(subject, name, report));
+  if (sample.users)
+    await attempt("reading a user's groups", (name) => checkGroupsOfUsers(subject, sample, name, report));
+  const { patch, filter, sort, etag, bulkMaxOperations } = await subject.session().capabilities();
   const features = Object.entries({ PATCH: patch, filter, sort, ETag: etag, bulk: bulkMaxOperations > 0 });
   report.add(
     'features',
     'ok',
     `The gateway will assume ${features.map(([name, has]) => (has ? name : `no ${name}`)).join(', ')}.`,
   );
-  return { userIds };
 }
 
-function sample<T extends Resource>(collection: Collection<T>): Promise<Page<T>> {
-  return search(collection, { filter: true, from: START, first: SAMPLE_SIZE });
+async function collectionOf(subject: Subject, kind: ResourceKind): Promise<Collection<Resource>> {
+  return kind === 'Groups'
+    ? groupCollection(subject.session(), false)
+    : userCollection(subject.session(), false);
 }
 
-function readable({ totalCount }: Page<Resource>): string {
-  return totalCount === null ? 'Readable.' : `Readable; there are ${totalCount}.`;
-}
-
-function diagnose(
-  { code, details: { status } }: DirectoryError,
-  stage: Stage,
-  { profile }: ScimSession,
-): [Stage, string] {
-  if (code === 'UPSTREAM_UNAVAILABLE' || code === 'UPSTREAM_TIMEOUT') {
-    const network =
-      'Check SCIM_BASE_URL. On a corporate network, also HTTPS_PROXY, NO_PROXY and EXTRA_CA_FILE.';
-    return ['reachable', status === undefined ? network : 'The directory is failing. Try again later.'];
-  }
-  if (code === 'RATE_LIMITED')
-    return ['credential', 'The credential has used up its calls. Wait, then try again.'];
-  if (code === 'UPSTREAM_INVALID_RESPONSE') {
-    const part = profile.hasOrganizations ? '/{orgId}/v2, and check WEBEX_ORG_ID' : '/Groups';
-    return ['reachable', `Set SCIM_BASE_URL to the part of the SCIM URL before ${part}.`];
-  }
-  if (code === 'UNAUTHENTICATED' && (status === 400 || status === 401)) {
-    return [
-      'credential',
-      'The token is wrong or has expired. Set a current SCIM_TOKEN or WEBEX_REFRESH_TOKEN.',
-    ];
-  }
-  if (stage === 'organization') return [stage, 'Set WEBEX_ORG_ID.'];
-  const webex =
-    'Check WEBEX_ORG_ID. The token needs the scope identity:people_read or identity:people_rw, and an administrator role such as id_group_admin.';
-  return [stage, profile.hasOrganizations ? webex : 'Give the credential the right to read /Groups.'];
-}
-
-async function checkBatching<T extends Resource>(
-  collection: Collection<T>,
-  ids: string[],
+async function checkPaging(
+  subject: Subject,
+  kind: ResourceKind,
+  name: string,
   report: Report,
 ): Promise<void> {
-  const name = `id batching (${collection.kind.toLowerCase()})`;
+  const list = (offset: number, first: number): Promise<Page<Resource>> => {
+    const listing = { filter: true, from: { offset }, first, detailed: false };
+    return kind === 'Groups' ? subject.source().listGroups(listing) : subject.source().listUsers(listing);
+  };
+  const { totalCount } = await list(0, 1);
+  const { nodes, hasNextPage } = await list(0, WALK_LENGTH);
+  if (nodes.length < 3) return report.add(name, 'skipped', 'It takes three entries to try.');
+  const second = await list(1, 2);
+  const { paging, totals } = subject.session().facts.list(kind);
+  const style =
+    paging.style === 'unpaged' ? 'Sends one page only' : paging.style ? 'Pages by cursor' : 'Pages by index';
+  if (!hasNextPage && totalCount !== null && totalCount !== nodes.length) {
+    report.add(
+      name,
+      'failed',
+      `It counts ${totalCount} but lists ${nodes.length}.`,
+      'If the list was changing, run the check again.',
+    );
+  } else if (idsOf(second.nodes).join() !== idsOf(nodes.slice(1, 3)).join()) {
+    report.add(
+      name,
+      'note',
+      `${style}, in an order that does not hold still.`,
+      'A walk over several pages may end in an error.',
+    );
+  } else if (totalCount === null || (totals.all.failedChecks > 0 && totals.all.trueUpTo === 0)) {
+    report.add(
+      name,
+      'note',
+      `${style}, with no true total.`,
+      'The gateway looks past each page, and `totalCount` is null until the last.',
+    );
+  } else {
+    report.add(name, 'ok', `${style}, with true totals.`);
+  }
+}
+
+async function checkFilters(
+  subject: Subject,
+  kind: ResourceKind,
+  ids: string[],
+  name: string,
+  report: Report,
+): Promise<void> {
+  if (ids.length === 0) return report.add(name, 'skipped', 'It takes one entry to try.');
+  const collection = await collectionOf(subject, kind);
+  const path = kind === 'Groups' ? 'displayName' : 'userName';
+  const term = compare(path, 'eq', '');
+  const filters = [
+    ...OPERATORS.map((op) =>
+      compare(/^[gl]/.test(op) && kind === 'Groups' ? 'meta.lastModified' : path, op, ''),
+    ),
+    ...([{ op: 'pr', path }, allOf([term, term]), anyOf([term, term]), negate(term)] as FilterNode[]),
+  ];
+  const [working, broken]: [string[], string[]] = [[], []];
+  for (const filter of filters) ((await filterWorks(collection, filter)) ? working : broken).push(filter.op);
+  const fallback = collection.session.profile.isTrusted
+    ? 'A search that needs those is an error.'
+    : 'For those, the gateway reads the list and searches it itself.';
+  report.add(
+    name,
+    'ok',
+    `Working: ${working.join(', ') || 'none'}.${broken.length > 0 ? ` Not working: ${broken.join(', ')}. ${fallback}` : ''}`,
+  );
+}
+
+async function checkBatching(
+  subject: Subject,
+  kind: ResourceKind,
+  ids: string[],
+  name: string,
+  report: Report,
+): Promise<void> {
   if (ids.length < 2) return report.add(name, 'skipped', 'It takes two readable entries to try.');
-  const listed = await searchIds(collection, ids).catch(asDirectoryError);
-  if (listed instanceof DirectoryError)
-    return report.add(name, 'failed', describe(listed), 'Try again; the gateway sends such filters.');
-  if (listed?.size === ids.length) return report.add(name, 'ok', 'Available: up to 50 ids cost one call.');
+  const collection = await collectionOf(subject, kind);
+  const listed = await searchIds(collection, ids);
+  if (listed?.size === ids.length && collection.session.facts.list(kind).maxFilterTerms > 1) {
+    return report.add(name, 'ok', 'Available: up to 50 ids cost one call.');
+  }
   const advice = 'The gateway falls back to one call for each id. CACHE_TTL_SECONDS softens that.';
   report.add(name, 'note', 'Not available: the directory refuses or mishandles `id eq … or …`.', advice);
+}
+
+async function checkSorting(subject: Subject, name: string, report: Report): Promise<void> {
+  const { profile, overrides } = subject.client;
+  const { sort: isAssumed } = await subject.session().capabilities();
+  const sorter =
+    isAssumed || profile.isTrusted ? subject : subject.restartedWith({ SCIM_SUPPORTS_SORT: 'true' });
+  const firstName = async (descending: boolean): Promise<string | undefined> => {
+    const listing = {
+      filter: true,
+      order: { path: 'displayName', descending } as const,
+      from: START,
+      first: 1,
+      detailed: false,
+    };
+    return (await sorter.source().listGroups(listing)).nodes[0]?.displayName;
+  };
+  const ends = await Promise.all([firstName(false), firstName(true)]).catch(asDirectoryError);
+  if (ends instanceof DirectoryError && ends.code !== 'UNSUPPORTED' && ends.details.status !== 500)
+    throw ends;
+  if (ends instanceof DirectoryError)
+    return report.add(name, isAssumed ? 'note' : 'ok', 'Not available, so `orderBy` is UNSUPPORTED.');
+  if (ends[0] === ends[1])
+    return report.add(name, 'skipped', 'It takes two groups with different names to try.');
+  if (!isAssumed && overrides.sort === undefined) report.settings.SCIM_SUPPORTS_SORT = 'true';
+  report.add(name, 'ok', isAssumed ? 'Works.' : 'Works, though the gateway has not been told so.');
+}
+
+async function checkMembers(subject: Subject, name: string, report: Report): Promise<void> {
+  const session = subject.session();
+  if ((await session.capabilities()).membersSource === 'none') {
+    return report.add(
+      name,
+      'note',
+      'Switched off by SCIM_MEMBERS_SOURCE=none, so whatever needs members is UNSUPPORTED.',
+    );
+  }
+  const source = subject.source();
+  const { nodes } = await source.listGroups({ filter: true, from: START, first: 5, detailed: true });
+  for (const group of nodes) {
+    const { length } =
+      group.inline?.members.length && source.pageMembers
+        ? group.inline.members
+        : await source.allMembers(group);
+    if (length > 0)
+      return report.add(name, 'ok', HOW_MEMBERS_ARE_READ[session.facts.members.route ?? 'group']);
+  }
+  const isKnown = session.profile.isTrusted || session.facts.members.route !== undefined;
+  const advice = 'They may be empty, or the directory may never show members. `check --write` tells which.';
+  if (isKnown || nodes.length === 0)
+    report.add(name, 'skipped', 'None of the first groups has a member to try it on.');
+  else report.add(name, 'note', 'No group shows a member.', advice);
+}
+
+async function checkGroupsOfUsers(
+  subject: Subject,
+  { users = [] }: Sample,
+  name: string,
+  report: Report,
+): Promise<void> {
+  const source = subject.source();
+  const found = (await source.usersByIds(idsOf(users), true)).flatMap((user) =>
+    !user || user instanceof DirectoryError ? [] : user,
+  );
+  if (found.length === 0) return report.add(name, 'skipped', 'It takes one readable user to try.');
+  if (found.some(({ groupIds }) => groupIds)) return report.add(name, 'ok', 'Each user lists them.');
+  const answers = await source.groupIdsOfUsers(found);
+  const refusal = answers.find((answer) => answer instanceof DirectoryError);
+  if (refusal && refusal.code !== 'UNSUPPORTED') throw refusal;
+  if (refusal) report.add(name, 'note', describe(refusal));
+  else report.add(name, 'ok', "These users list none, so they are found from the groups' side.");
 }

@@ -1,4 +1,5 @@
 import type { DirectoryError } from '../../model/errors.js';
+import type { EnvLines } from './subject.js';
 
 export interface Finding {
   name: string;
@@ -11,6 +12,10 @@ export interface Finding {
 
 export class Report {
   readonly findings: Finding[] = [];
+  /** Lines to add or change. Each was tried and seen to help. */
+  readonly settings: EnvLines = {};
+  /** Every write that failed was then tried with `settings`, and worked. */
+  isMendedBySettings = false;
 
   constructor(private readonly onFinding?: (finding: Finding) => void) {}
 

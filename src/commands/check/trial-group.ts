@@ -1,86 +1,134 @@
 // The one temporary group that `check --write` works on.
 import { randomUUID } from 'node:crypto';
-import { setTimeout as sleep } from 'node:timers/promises';
-import type { Snapshot } from '../../model/source.js';
-import { LiveSource } from '../../scim/source.js';
-import { compare } from '../../model/filter.js';
+import { DirectoryError, hasCode } from '../../model/errors.js';
+import { idsOf } from '../../model/lists.js';
+import type { Group, MemberReference } from '../../model/resources.js';
+import type { GroupEditor } from '../../model/source.js';
+import type { GroupFields, WriteReport } from '../../model/writes.js';
+import { lookUpInBatches } from '../../scim/reads/batches.js';
+import { getGroup, groupCollection } from '../../scim/reads/groups.js';
+import { groupBody, patchOperations, type PatchStyle } from '../../scim/writes/bodies.js';
 import type { GroupChange } from '../../scim/writes/changes.js';
-import { resourcePath } from '../../scim/paths.js';
-import { groupCollection } from '../../scim/reads/groups.js';
-import { START } from '../../model/pages.js';
-import { search } from '../../scim/reads/search/search.js';
-import type { ScimSession } from '../../scim/session.js';
-import { patchBody, patchOperations, type PatchStyle } from '../../scim/writes/bodies.js';
-import { SAFE_TO_REPEAT } from '../../scim/writes/send.js';
+import { patchGroup, putGroup, SAFE_TO_REPEAT } from '../../scim/writes/send.js';
+import type { EnvLines, Subject } from './subject.js';
 
-const LOOKS_WHILE_LAGGING = 5;
-const PAUSE_BETWEEN_LOOKS_MS = 1000;
-
+/** Letters, digits and hyphens, which every directory takes. */
 export function trialName(): string {
-  return `scim-groups-gateway check ${randomUUID().slice(0, 8)} (temporary, safe to delete)`;
+  return `scim-groups-gateway-check-${randomUUID().slice(0, 8)}-temporary`;
 }
 
-/** Where reads lag writes, one look that disagrees proves nothing. */
-export async function eventually<T>(session: ScimSession, look: () => Promise<T>): Promise<T> {
-  let seen = await look();
-  for (let looks = 1; !seen && session.profile.isTrusted && looks < LOOKS_WHILE_LAGGING; looks++) {
-    await sleep(PAUSE_BETWEEN_LOOKS_MS);
-    seen = await look();
-  }
-  return seen;
-}
-
-export async function findByName(session: ScimSession, name: string): Promise<string | undefined> {
-  const filter = (await session.capabilities()).filter ? compare('displayName', 'eq', name) : true;
-  const { nodes } = await search(await groupCollection(session, false), {
-    filter,
-    from: START,
-    first: Infinity,
-  });
-  return nodes.find(({ displayName }) => displayName === name)?.id;
+export function asUsers(ids: string[]): MemberReference[] {
+  return ids.map((id) => ({ id, type: 'USER' }));
 }
 
 export class TrialGroup {
   constructor(
-    readonly session: ScimSession,
+    readonly subject: Subject,
     readonly id: string,
-    readonly name: string,
+    /** As it was created. */
+    readonly fields: GroupFields & { displayName: string },
   ) {}
 
-  snapshot(): Promise<Snapshot> {
-    return new LiveSource(this.session).editGroup(this.id, (editor) => editor.readWithMembers());
+  /** The same group, as a gateway would see it that has just started with these lines added. */
+  under(lines: EnvLines): TrialGroup {
+    return new TrialGroup(this.subject.restartedWith(lines), this.id, this.fields);
   }
 
-  shows(expected: (snapshot: Snapshot) => boolean): Promise<boolean> {
-    return eventually(this.session, async () => expected(await this.snapshot()));
+  newName(): string {
+    return `${this.fields.displayName}-${randomUUID().slice(0, 4)}`;
   }
 
-  /** As the gateway would send it. */
-  async change(change: GroupChange): Promise<void> {
-    const { failure } = await new LiveSource(this.session).editGroup(this.id, (editor) =>
-      change.kind === 'set'
-        ? editor.setFields(change.fields)
-        : editor.changeMembers({ add: change.kind === 'addMembers' ? change.members : [], remove: [] }),
-    );
-    if (failure) throw failure;
+  read(): Promise<Group | null> {
+    return getGroup(this.subject.session(), this.id, false);
   }
 
-  /** In one chosen form, with no fallback. */
-  async patch(change: GroupChange, form: Partial<PatchStyle>, ifMatch?: string): Promise<void> {
-    const { profile } = this.session;
-    const operations = patchOperations(change, {
-      profile,
+  /** Empty where they cannot be read. */
+  async memberIds(): Promise<string[]> {
+    try {
+      return idsOf(
+        (await this.subject.source().editGroup(this.id, (editor) => editor.readWithMembers())).members,
+      );
+    } catch (error) {
+      if (hasCode(error, 'UNSUPPORTED')) return [];
+      throw error;
+    }
+  }
+
+  /** By the directory's own search, with none of the gateway's fallbacks. */
+  isFoundBy(name: string): Promise<boolean> {
+    return this.subject.eventually(async () => {
+      const groups = await groupCollection(this.subject.session(), false);
+      return (
+        (await lookUpInBatches(groups, 'displayName', [name]))?.some(({ id }) => id === this.id) ?? false
+      );
+    });
+  }
+
+  /** Those that come with the group, whether or not they are all. */
+  async shownIds(): Promise<string[]> {
+    return idsOf((await getGroup(this.subject.session(), this.id, true))?.inline?.members ?? []);
+  }
+
+  /** Removes these people. A group that is shown only in part is first cut down by a replacement. */
+  async empty(userIds: string[], readsMembers: boolean): Promise<void> {
+    const isCut = readsMembers && (await this.shownIds()).length > userIds.length;
+    await this.edit(async (editor) => {
+      if (isCut) return editor.replace({ fields: this.fields, members: [] });
+      const remove = readsMembers ? idsOf((await editor.readWithMembers()).members) : userIds;
+      return editor.changeMembers({ add: [], remove });
+    });
+  }
+
+  shows(expected: (memberIds: string[]) => boolean): Promise<boolean> {
+    return this.subject.eventually(async () => expected(await this.memberIds()));
+  }
+
+  /** As the gateway would do it. Throws unless that went well in every way. */
+  async edit(edit: (editor: GroupEditor) => Promise<WriteReport>): Promise<void> {
+    const { failure, ignored, loss } = await this.subject.source().editGroup(this.id, edit);
+    const problem = failure ?? ignored ?? (loss && new DirectoryError('UNSUPPORTED', loss.message));
+    if (problem) throw problem;
+  }
+
+  /** One request in one chosen form, with no fallback and no judgement. */
+  async patch(change: GroupChange, form: Partial<PatchStyle> = {}, ifMatch?: string): Promise<void> {
+    const session = this.subject.session();
+    const style: PatchStyle = {
+      profile: session.profile,
       memberRemoval: 'filter',
       extensionSeparator: ':',
       ...form,
-    });
-    const path = resourcePath('Groups', this.id);
-    await this.session.write({
-      method: 'PATCH',
-      path,
-      body: patchBody(operations),
-      ifMatch,
-      ...SAFE_TO_REPEAT,
-    });
+    };
+    await patchGroup(session, this.id, patchOperations(change, style), { ifMatch, ...SAFE_TO_REPEAT });
+  }
+
+  add(ids: string[]): Promise<void> {
+    return this.patch({ kind: 'addMembers', members: asUsers(ids) });
+  }
+
+  remove(ids: string[], memberRemoval: PatchStyle['memberRemoval']): Promise<void> {
+    return this.patch({ kind: 'removeMembers', ids }, { memberRemoval });
+  }
+
+  async put(displayName: string, memberIds: string[], ifMatch?: string): Promise<void> {
+    const session = this.subject.session();
+    const body = groupBody(
+      { fields: { ...this.fields, displayName }, members: asUsers(memberIds) },
+      session.profile,
+    );
+    await putGroup(session, this.id, body, { ifMatch, ...SAFE_TO_REPEAT });
+  }
+
+  /** Makes sure that the group holds at least these people, even where an addition overwrites the list. */
+  async hold(ids: string[]): Promise<boolean> {
+    for (const resendsAll of [false, true]) {
+      const held = await this.memberIds();
+      const missing = ids.filter((id) => !held.includes(id));
+      if (missing.length === 0) return true;
+      await this.add(resendsAll ? ids : missing);
+      await this.shows((now) => missing.every((id) => now.includes(id)));
+    }
+    const held = await this.memberIds();
+    return ids.every((id) => held.includes(id));
   }
 }

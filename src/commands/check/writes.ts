@@ -1,92 +1,170 @@
 // Creates one temporary group, runs the trials on it, and deletes it whatever happens.
 import { asDirectoryError, DirectoryError, hasCode, nullIfNotFound } from '../../model/errors.js';
-import { getGroup } from '../../scim/reads/groups.js';
-import type { ScimSession } from '../../scim/session.js';
+import { compare } from '../../model/filter.js';
+import { idsOf } from '../../model/lists.js';
+import { START } from '../../model/pages.js';
 import { deleteInOneBulk } from '../../scim/writes/bulk.js';
 import { deleteGroup, postGroup } from '../../scim/writes/send.js';
+import { findSettings, type StepFailure } from './rehearsal.js';
 import { describe, type Report } from './report.js';
-import { eventually, findByName, TrialGroup, trialName } from './trial-group.js';
-import { trialsFor, type Trial } from './trials.js';
+import type { Subject } from './subject.js';
+import { TrialGroup, trialName } from './trial-group.js';
+import type { Trial, TrialState } from './trial.js';
+import { trialsFor } from './trials.js';
 
-const SIGNALS = ['SIGINT', 'SIGTERM'];
+/** Enough to overfill one request and a list of 100. Webex's limits are known, so three people do there. */
+const MOST_USERS = 105;
+const USERS_ON_WEBEX = 3;
 
 export async function checkWrites(
-  newSession: () => ScimSession,
-  userIds: string[],
+  subject: Subject,
+  canReadUsers: boolean,
   report: Report,
+  stop: AbortSignal,
 ): Promise<void> {
-  const interruption = new AbortController();
-  const interrupt = (): void => interruption.abort();
-  for (const signal of SIGNALS) process.on(signal, interrupt);
-
-  const name = trialName();
-  const id = await create(newSession(), name, report);
+  const { profile } = subject.client;
+  const capabilities = await subject.session().capabilities();
+  const first = profile.isTrusted
+    ? USERS_ON_WEBEX
+    : Math.min(capabilities.memberChunkSize + 5, capabilities.inlineMemberCap - 1, MOST_USERS);
+  const userIds = canReadUsers ? await someUserIds(subject, first) : [];
+  const group = stop.aborted ? undefined : await create(subject, report);
+  if (!group) return;
+  const state: TrialState = {
+    group,
+    userIds,
+    profile,
+    capabilities,
+    proposals: {},
+    proven: {},
+    canReadMembers: false,
+    wasFoundByName: false,
+  };
   try {
-    if (id === undefined) return;
-    const session = newSession();
-    for (const trial of trialsFor(session.profile, await session.capabilities())) {
-      if (interruption.signal.aborted) return report.add('writes', 'failed', 'The check was interrupted.');
-      await attempt(trial, new TrialGroup(newSession(), id, name), userIds, report);
+    state.wasFoundByName = await group.isFoundBy(group.fields.displayName);
+    for (const trial of trialsFor(state)) {
+      stop.throwIfAborted();
+      await attempt(trial, state, report);
     }
+    await conclude(state, report, stop);
+  } catch (error) {
+    if (!stop.aborted) report.add('writes', 'failed', describe(asDirectoryError(error)));
   } finally {
-    if (id !== undefined) await remove(newSession, id, name, report);
-    for (const signal of SIGNALS) process.off(signal, interrupt);
+    await remove(state.group, report);
   }
 }
 
-async function create(session: ScimSession, name: string, report: Report): Promise<string | undefined> {
-  try {
-    const { id } = await postGroup(session, { fields: { displayName: name } });
+async function someUserIds(subject: Subject, first: number): Promise<string[]> {
+  const list = async (count: number): Promise<string[]> =>
+    idsOf(
+      (await subject.source().listUsers({ filter: true, from: START, first: count, detailed: false })).nodes,
+    );
+  // A directory that cannot page has been reported already.
+  return list(first).catch(() => list(USERS_ON_WEBEX));
+}
+
+async function create(subject: Subject, report: Report): Promise<TrialGroup | undefined> {
+  const name = trialName();
+  const post = async (fields: TrialGroup['fields']): Promise<TrialGroup> =>
+    new TrialGroup(subject, (await postGroup(subject.session(), { fields })).id, fields);
+  const fields = { displayName: name, externalId: name };
+  const group = await post(fields)
+    // Not every directory has external ids for groups.
+    .catch((error: unknown) =>
+      hasCode(error, 'BAD_USER_INPUT')
+        ? post({ displayName: name })
+        : Promise.reject(asDirectoryError(error)),
+    )
+    .catch(asDirectoryError);
+  if (group instanceof TrialGroup) {
     report.add('create', 'ok', `Created "${name}".`);
-    await eventually(session, () => getGroup(session, id, false)).catch(asDirectoryError);
-    return id;
-  } catch (failure) {
-    const error = asDirectoryError(failure);
-    if (error.code === 'OUTCOME_UNKNOWN') {
-      report.add('create', 'failed', describe(error), `If a group named "${name}" remains, delete it.`);
-      return eventually(session, () => findByName(session, name)).catch(() => undefined);
-    }
-    const rights = session.profile.hasOrganizations
-      ? 'Writing needs the scope identity:people_rw, and the role id_group_admin or id_full_admin.'
-      : 'Give the credential the right to write /Groups.';
-    report.add('create', 'failed', describe(error), rights);
-    return undefined;
+    await subject.eventually(() => group.read()).catch(asDirectoryError);
+    return group;
   }
+
+  if (group.code === 'OUTCOME_UNKNOWN') {
+    report.add('create', 'failed', describe(group), `If a group named "${name}" remains, delete it.`);
+    const listing = { filter: compare('displayName', 'eq', name), from: START, first: 1, detailed: false };
+    const found = await subject
+      .eventually(async () => (await subject.source().listGroups(listing)).nodes[0])
+      .catch(() => undefined);
+    return found && new TrialGroup(subject, found.id, fields);
+  }
+  const rights = subject.client.profile.hasOrganizations
+    ? 'Writing needs the scope identity:people_rw, and the role id_group_admin or id_full_admin.'
+    : 'Give the credential the right to write /Groups.';
+  report.add(
+    'create',
+    'failed',
+    describe(group),
+    hasCode(group, 'FORBIDDEN', 'UNAUTHENTICATED') ? rights : undefined,
+  );
+  return undefined;
 }
 
-async function attempt(trial: Trial, group: TrialGroup, userIds: string[], report: Report): Promise<void> {
-  const { name, needed, users = 0, advice } = trial;
-  if (userIds.length < users)
+async function attempt(trial: Trial, state: TrialState, report: Report): Promise<void> {
+  const { name, needed, users = 0, readsMembers, advice } = trial;
+  if (state.userIds.length < users)
     return report.add(name, 'skipped', `It takes ${users} readable user${users > 1 ? 's' : ''} to try.`);
-  const answer = await trial.run(group, userIds).catch(asDirectoryError);
+  if (readsMembers && !state.canReadMembers)
+    return report.add(name, 'skipped', 'It takes members that can be added and read to try.');
+  const answer = await trial.run(state).catch(asDirectoryError);
   if (answer === true || typeof answer === 'string')
     return report.add(name, 'ok', answer === true ? 'Yes.' : answer);
   // A directory that is failing has not said "no".
-  if (answer && !hasCode(answer, 'BAD_USER_INPUT', 'UNSUPPORTED', 'CONFLICT', 'NOT_FOUND')) {
+  const isOutage =
+    answer && !hasCode(answer, 'BAD_USER_INPUT', 'UNSUPPORTED', 'CONFLICT', 'NOT_FOUND', 'VERSION_MISMATCH');
+  if (isOutage && (needed || answer.details.status !== 500)) {
     return report.add(name, 'failed', describe(answer), 'Run the check again once that is mended.');
   }
   report.add(name, needed ? 'failed' : 'note', answer ? `No. ${describe(answer)}` : 'No.', advice);
 }
 
-async function remove(
-  newSession: () => ScimSession,
-  id: string,
-  name: string,
-  report: Report,
-): Promise<void> {
-  const isGone = (): Promise<boolean> => {
-    const session = newSession();
-    return eventually(session, async () => (await getGroup(session, id, false)) === null);
-  };
-  const deleted = (): void => report.add('delete', 'ok', 'The temporary group is gone.');
-  if (await removeInBulk(newSession(), id, isGone, report).catch(() => false)) return deleted();
+async function conclude(state: TrialState, report: Report, stop: AbortSignal): Promise<void> {
+  const name = 'everyday writes';
+  const { asConfigured, remaining, lines } = await findSettings(state, stop);
+  const needed = { ...state.proven, ...lines };
+  const listed = (failures: StepFailure[]): string =>
+    failures.map(({ step, error }) => `Cannot ${step}. ${describe(error)}`).join(' ');
+  Object.assign(report.settings, needed);
+  report.isMendedBySettings = remaining.length === 0 && Object.keys(needed).length > 0;
 
-  const advice = `Delete the group "${name}" (id ${id}) by hand.`;
+  if (remaining.length > 0)
+    report.add(name, 'failed', listed(remaining), 'No setting that the check knows of mends this.');
+  else if (!report.isMendedBySettings && state.userIds.length < 2)
+    report.add(name, 'skipped', 'Changing members takes two readable users to try.');
+  else if (!report.isMendedBySettings) report.add(name, 'ok', "They work through the gateway's own code.");
+  else if (report.ok)
+    report.add(
+      name,
+      'failed',
+      listed(asConfigured.slice(0, 1)) || 'They are not safe as the settings stand.',
+      'They work with the lines below.',
+    );
+  else report.add(name, 'note', 'They work with the lines below.');
+}
+
+async function remove(group: TrialGroup, report: Report): Promise<void> {
+  const { subject, id, fields } = group;
+  const isGone = (): Promise<boolean> => subject.eventually(async () => (await group.read()) === null);
+  const deleted = (): void => report.add('delete', 'ok', 'The temporary group is gone.');
+  const bulk = await removeInBulk(group, isGone, report).catch(() => 'failed');
+  if (bulk === 'deleted') return deleted();
+
+  const advice = `Delete the group whose name starts with "${fields.displayName}" (id ${id}) by hand.`;
   try {
-    await deleteGroup(newSession(), id).catch(nullIfNotFound);
-    if (await isGone()) deleted();
-    else
-      report.add('delete', 'failed', 'The directory accepted the delete but still shows the group.', advice);
+    await deleteGroup(subject.session(), id).catch(nullIfNotFound);
+    if (!(await isGone()))
+      return report.add(
+        'delete',
+        'failed',
+        'The directory accepted the delete but still shows the group.',
+        advice,
+      );
+    deleted();
+    if (bulk !== 'broken') return;
+    report.settings.SCIM_BULK_MAX_OPERATIONS = '0';
+    report.add('bulk mutations', 'failed', 'They fail through /Bulk, though single calls work.');
   } catch (error) {
     report.add('delete', 'failed', describe(asDirectoryError(error)), advice);
   }
@@ -94,16 +172,18 @@ async function remove(
 
 /** Only one group may be made, so its deletion doubles as the trial of /Bulk. */
 async function removeInBulk(
-  session: ScimSession,
-  id: string,
+  { subject, id }: TrialGroup,
   isGone: () => Promise<boolean>,
   report: Report,
-): Promise<boolean> {
-  if ((await session.capabilities()).bulkMaxOperations === 0) return false;
-  const result = await deleteInOneBulk(session, id).catch(asDirectoryError);
-  const gone = !(result instanceof DirectoryError) && (await isGone());
+): Promise<'deleted' | 'absent' | 'broken'> {
+  if ((await subject.session().capabilities()).bulkMaxOperations === 0) return 'absent';
+  const result = await deleteInOneBulk(subject.session(), id).catch(asDirectoryError);
+  if (!(result instanceof DirectoryError) && (await isGone())) {
+    report.add('bulk', 'ok', 'Yes.');
+    return 'deleted';
+  }
   const detail = result instanceof DirectoryError ? `No. ${describe(result)}` : 'No.';
-  if (gone) report.add('bulk', 'ok', 'Yes.');
-  else report.add('bulk', 'note', detail, 'Set SCIM_BULK_MAX_OPERATIONS=0.');
-  return gone;
+  report.add('bulk', 'note', detail);
+  // The gateway falls back to single calls by itself only where /Bulk is plainly not there.
+  return hasCode(result, 'NOT_FOUND', 'UNSUPPORTED') ? 'absent' : 'broken';
 }

@@ -19,6 +19,8 @@ export async function withTypes(
 
 // Users first: most members are, and every miss costs a call to confirm.
 async function lookUpType(directory: Directory, member: Member, selecting?: MemberType): Promise<Member> {
+  const [type, otherType] = directory.source.rules.memberTypes;
+  if (type && !otherType) return { ...member, type, untyped: false };
   let refusal: DirectoryError | undefined;
   try {
     if (await directory.users.load(member.id, false)) return { ...member, type: 'USER', untyped: false };

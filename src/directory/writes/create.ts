@@ -56,7 +56,7 @@ export async function createGroups(directory: Directory, inputs: GroupInput[]): 
 }
 
 export async function checkDraft(check: InputCheck, input: GroupInput): Promise<GroupDraft> {
-  const fields = await checkFields(check, input, ['input']);
+  const fields = await checkFields(check, input, ['input'], 'whole');
   const members = input.members
     ? await resolveMembers(check, input.members, ['input', 'members'])
     : undefined;
@@ -72,7 +72,7 @@ async function checkItem(
 ): Promise<CheckedItem> {
   const check = new InputCheck(directory);
   const field = ['inputs', String(index)];
-  const fields = await checkFields(check, input, field);
+  const fields = await checkFields(check, input, field, 'whole');
   const lookUpFailed = users instanceof DirectoryError;
   if (lookUpFailed && userNamesIn(directory, input.members ?? []).length > 0) {
     return { draft: { fields }, problems: [users], field };

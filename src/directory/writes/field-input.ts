@@ -22,8 +22,19 @@ export interface FieldInput {
 
 const EXTENSION_FIELDS = ['usage', 'ownerIds', 'managedBy', 'inheritances'] as const;
 
-export async function checkFields(check: InputCheck, input: FieldInput, at: string[]): Promise<GroupFields> {
+/** With `whole`, the input describes a whole group, so a field that is left out has no value. */
+export async function checkFields(
+  check: InputCheck,
+  input: FieldInput,
+  at: string[],
+  extent: 'whole' | 'changes',
+): Promise<GroupFields> {
   const { source } = check.directory;
+  for (const name of source.rules.requiredFields) {
+    const isMissing =
+      input[name] === null || input[name] === '' || (input[name] === undefined && extent === 'whole');
+    if (isMissing) check.refuse([...at, name], `This directory requires \`${name}\` on every group.`);
+  }
   const { displayName, externalId } = input;
   if (displayName === null || displayName?.trim() === '') {
     check.refuse([...at, 'displayName'], 'A group needs a name.');

@@ -49,7 +49,8 @@ export function checkMembers(
     } else if ((members.get(id)?.type ?? type) !== type) {
       check.refuse([...field, 'type'], 'This member is listed twice, with different types.');
     }
-    members.set(id, { id, type });
+    const [user] = users.get(input.userName?.trim().toLowerCase() ?? '') ?? [];
+    members.set(id, { id, type, display: user?.displayName });
   });
   return [...members.values()];
 }

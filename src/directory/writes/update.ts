@@ -22,7 +22,7 @@ export function updateGroup(
   args: Versioned & { input: FieldInput },
 ): Promise<GroupOutcome> {
   return checkThenEdit(directory, args, ['id'], async (check) => {
-    const fields = await checkFields(check, args.input, ['input']);
+    const fields = await checkFields(check, args.input, ['input'], 'changes');
     return (editor) => editor.setFields(fields);
   });
 }

@@ -1,11 +1,15 @@
 // Everything that is known of a provider beforehand, as data. What shows only in use is in ../facts.ts.
-import type { MemberType } from '../../model/resources.js';
+import type { FilterNode } from '../../model/filter.js';
+import type { MemberType, ResourceKind } from '../../model/resources.js';
 import type { DirectoryRules } from '../../model/source.js';
+import type { MemberRoute } from '../facts.js';
 
 /** What a directory can do. Settings override it. */
 export interface Capabilities {
   patch: boolean;
+  put: boolean;
   filter: boolean;
+  maxFilterLength: number;
   /** Undefined when the directory has not said. */
   sort?: boolean;
   etag: boolean;
@@ -15,12 +19,16 @@ export interface Capabilities {
   /** Zero when there is no /Bulk. */
   bulkMaxOperations: number;
   bulkMaxBytes: number;
+  /** Member changes in one request, and removals among them. */
   memberChunkSize: number;
+  removalChunkSize: number;
+  /** A POST may carry members. */
+  membersInCreate: boolean;
   /** A list of this many members inside a group may have been cut. */
   inlineMemberCap: number;
   memberRemoval: 'filter' | 'value-list';
   /** Where a group's members are read. Undefined leaves the gateway to find out. */
-  membersSource?: 'group' | 'users';
+  membersSource?: 'group' | 'users' | 'none';
   /** How long to wait for a read to show a write. */
   readLagMs: number;
 }
@@ -45,9 +53,34 @@ export interface Profile {
   hasWebexIds: boolean;
   contentType: string;
   memberTypeNames: Partial<Record<MemberType, string>>;
+  /** What a member is sent with, beside its `value`. */
+  memberAttributes: ('type' | 'displayName')[];
   maxLengths: DirectoryRules['maxLengths'];
+  requiredFields?: DirectoryRules['requiredFields'];
+  documented?: Manual;
+  oauth?: OAuthDefaults;
   /** Query parameters that make a search return a group's members, or a user's groups. */
   withMembersQuery: Record<string, string>;
   withGroupsQuery: Record<string, string>;
   bulkEnvelope: { operationsKey: string; failOnErrors?: number };
+}
+
+/** What the provider's manual says, which spares finding it out. What it rules out is never sent. */
+export interface Manual {
+  /** Any, when left out. */
+  operators?: FilterNode['op'][];
+  filterAttributes?: Record<ResourceKind, string[]>;
+  lacksParameters?: string[];
+  memberRoute?: MemberRoute;
+  /** Where a removal by filter is refused or ignored, one by value list is tried. */
+  removalIsUnknown?: boolean;
+}
+
+/** For client credentials, where the settings leave something out. */
+export interface OAuthDefaults {
+  scope?: string;
+  /** From the path of the base URL to that of the token URL. */
+  tokenPaths?: [pattern: RegExp, replacement: string][];
+  /** Try that before a Basic header. */
+  sendsSecretInBody?: boolean;
 }

@@ -5,7 +5,9 @@ import type { Profile } from './profile.js';
 export const WEBEX: Profile = {
   capabilities: {
     patch: true,
+    put: true,
     filter: true,
+    maxFilterLength: Infinity,
     sort: true,
     etag: true,
     cursorPagingOnly: false,
@@ -13,6 +15,8 @@ export const WEBEX: Profile = {
     bulkMaxOperations: 100,
     bulkMaxBytes: 1024 * 1024,
     memberChunkSize: 500,
+    removalChunkSize: Infinity,
+    membersInCreate: true,
     inlineMemberCap: 500,
     memberRemoval: 'filter',
     membersSource: 'group',
@@ -27,6 +31,7 @@ export const WEBEX: Profile = {
   hasWebexIds: true,
   contentType: 'application/json',
   memberTypeNames: { USER: 'user', GROUP: 'group', MACHINE: 'machine' },
+  memberAttributes: ['type'],
   maxLengths: { displayName: 512, externalId: 256, ownerIds: 30, managedBy: 30, inheritances: 10 },
   withMembersQuery: { includeMembers: 'true' },
   withGroupsQuery: { returnGroups: 'true' },

@@ -1,12 +1,13 @@
 // Many look-ups in one call (`id eq … or …`), with smaller or single ones wherever that cannot be relied on.
 import { asDirectoryError, DirectoryError } from '../../model/errors.js';
-import { oneOf, type FilterNode } from '../../model/filter.js';
+import { nodesOf, oneOf, printFilter, type FilterNode } from '../../model/filter.js';
 import { chunked, idsOf } from '../../model/lists.js';
 import type { Resource } from '../../model/resources.js';
 import { BATCH_SIZE, type Found } from '../../model/source.js';
 import { isRefusal } from '../../transport/failures.js';
 import type { Collection } from './collection.js';
 import { pageSource } from './requests.js';
+import { isDocumented } from './search/filter-support.js';
 import { changedLately } from './search/search.js';
 
 /** One result for each of at most BATCH_SIZE distinct ids. Throws when the batch as a whole fails. */
@@ -102,7 +103,11 @@ async function lookUpAtOnce<T extends Resource>(
   values: readonly string[],
 ): Promise<T[] | undefined> {
   if (values.length === 0) return [];
-  const source = await pageSource(collection, oneOf(path, values) as FilterNode);
+  const filter = oneOf(path, values) as FilterNode;
+  const { filter: canFilter, maxFilterLength } = await collection.session.capabilities();
+  const isRuledOut = nodesOf(filter).some((node) => isDocumented(collection, node) === false);
+  if (!canFilter || isRuledOut || printFilter(filter).length > maxFilterLength) return undefined;
+  const source = await pageSource(collection, filter);
   // Two resources can share a name, and both must then be seen.
   const most = path === 'id' ? values.length : 2 * values.length;
   const found = new Map<string, T>();

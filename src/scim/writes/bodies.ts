@@ -21,7 +21,13 @@ export function groupBody({ fields, members }: GroupDraft, profile: Profile): Js
 }
 
 export function memberValues(members: MemberReference[], profile: Profile): JsonObject[] {
-  return members.map(({ id, type }) => ({ value: id, type: profile.memberTypeNames[type] }));
+  const { memberAttributes, memberTypeNames } = profile;
+  return members.map(({ id, type, display }) => ({
+    value: id,
+    type: memberAttributes.includes('type') ? memberTypeNames[type] : undefined,
+    // Looking each name up would cost a call a member, for a value that only has to be there.
+    displayName: memberAttributes.includes('displayName') ? (display ?? id) : undefined,
+  }));
 }
 
 export interface PatchStyle {

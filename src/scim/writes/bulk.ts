@@ -108,7 +108,7 @@ function pack(jobs: Job[], { bulkMaxOperations, bulkMaxBytes }: Capabilities): J
 }
 
 async function sendBulk(session: ScimSession, jobs: Job[], howToCheck: string): Promise<Result[]> {
-  const secret = await session.token();
+  const secrets = await session.secrets();
   const { operationsKey, failOnErrors } = session.profile.bulkEnvelope;
   const body = { schemas: [BULK_REQUEST], failOnErrors, [operationsKey]: jobs.map((job) => job.operation) };
   const reply = await session.write({
@@ -135,7 +135,7 @@ async function sendBulk(session: ScimSession, jobs: Job[], howToCheck: string): 
     const status = countAt(answer, 'status') ?? countAt(valueAt(answer, 'status'), 'code');
     if (status === undefined) return unknown('left this item out of its reply');
     if (status < 200 || status >= 300) {
-      const error = errorOfStatus(status, valueAt(answer, 'response'), trackingId, secret);
+      const error = errorOfStatus(status, valueAt(answer, 'response'), trackingId, secrets);
       return status < 400 || isServerFault(status) ? outcomeUnknown(error, howToCheck) : error;
     }
     const id = targetId ?? locatedId(answer) ?? textAt(valueAt(answer, 'response'), 'id');

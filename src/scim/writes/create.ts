@@ -37,7 +37,12 @@ export async function createGroups(
 }
 
 async function firstPartOf(session: ScimSession, { fields, members }: GroupDraft): Promise<GroupDraft> {
-  return { fields, members: members?.slice(0, (await session.capabilities()).memberChunkSize) };
+  const { memberChunkSize, membersInCreate, membersSource } = await session.capabilities();
+  // Some directories ignore the members of a POST. Where that could not be seen, they go by PATCH.
+  return {
+    fields,
+    members: membersInCreate && membersSource !== 'none' ? members?.slice(0, memberChunkSize) : undefined,
+  };
 }
 
 async function finish(session: ScimSession, created: NewGroup[]): Promise<WriteReport[]> {

@@ -10,6 +10,7 @@ const { directorySyncController: sync } = await polis.controllers({
   samlPath: '/saml',
   noAnalytics: true,
   db: { engine: 'mem' },
+  logger: { info() {}, warn() {}, error() {} },
 });
 
 async function everyPage(read) {

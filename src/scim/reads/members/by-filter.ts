@@ -7,7 +7,7 @@ import type { Member, Resource, User } from '../../../model/resources.js';
 import { isRefusal } from '../../../transport/failures.js';
 import type { ScimSession } from '../../session.js';
 import type { Collection } from '../collection.js';
-import { featureOf, isIgnored } from '../search/filter-support.js';
+import { featureOf, isDocumented, isIgnored, isKnownToFail } from '../search/filter-support.js';
 import { userCollection } from '../users.js';
 import { readWhole } from '../whole-list.js';
 
@@ -26,11 +26,13 @@ export async function searchByMembership<T extends Resource>(
   const filter = compare(kind === 'Users' ? 'groups.value' : 'members.value', 'eq', id);
   const { filters } = session.facts.list(kind);
   const feature = featureOf(filter);
-  if (filters.get(feature) === false || !(await session.capabilities()).filter) return undefined;
+  if (isKnownToFail(collection, filter) || !(await session.capabilities()).filter) return undefined;
 
   // Before the list is read: an ignored filter would make that the whole directory.
   const control = `${feature} is heeded`;
-  if (!filters.has(control)) {
+  if (isDocumented(collection, filter)) {
+    filters.set(control, true).set(feature, true);
+  } else if (!filters.has(control)) {
     filters.set(
       control,
       !(await session.memo.once([kind, control], () => isIgnored(collection, filter.path))),

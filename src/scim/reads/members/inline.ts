@@ -16,7 +16,10 @@ export async function allInlineMembers(session: ScimSession, group: Group): Prom
   if (group.inline?.complete) return group.inline.members;
   const list = await session.memo.once(['member list', group.id], async () => {
     const { membersSource } = await session.capabilities();
-    const hasOwnRoute = membersSource === 'users' || session.facts.members.route?.startsWith('user');
+    const hasOwnRoute =
+      membersSource === 'users' ||
+      membersSource === 'none' ||
+      session.facts.members.route?.startsWith('user');
     const wasReadById = group.readVia === 'id' && group.inline !== undefined;
     // Where no group ever shows members, reading this one again would only cost a call.
     const isAtHand = wasReadById || (hasOwnRoute && !session.facts.members.areShownOnGroup);
@@ -33,6 +36,12 @@ export async function requireGroup(session: ScimSession, id: string): Promise<Gr
 
 /** For a group from `requireGroup`. */
 export async function memberListOf(session: ScimSession, group: Group): Promise<MemberList> {
+  if ((await session.capabilities()).membersSource === 'none') {
+    throw new DirectoryError(
+      'UNSUPPORTED',
+      'Members cannot be read from this directory (SCIM_MEMBERS_SOURCE=none).',
+    );
+  }
   if (group.inline?.complete) return { members: group.inline.members, basis: 'group' };
   if (group.inline?.members.length) throw listMayBeCut();
   const list = await findHiddenMembers(session, group);

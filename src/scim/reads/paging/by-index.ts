@@ -141,7 +141,10 @@ async function explainRepeat<T extends Item>(walk: Walk<T>, reply: Reply<T>): Pr
 async function ignoresStartIndex<T extends Item>({ source, firstId }: Walk<T>): Promise<boolean> {
   const { paging } = source;
   if (source.isTrusted || paging.honoursStartIndex || firstId === undefined) return false;
-  paging.honoursStartIndex = (await ask(source, 1, 1)).items[0]?.id !== firstId;
+  const secondId = (await ask(source, 1, 1)).items[0]?.id;
+  // Another item may also have come because the first has just left.
+  if (secondId !== firstId && (await ask(source, 0, 1)).items[0]?.id !== firstId) return false;
+  paging.honoursStartIndex = secondId !== firstId;
   if (!paging.honoursStartIndex) paging.style = 'unpaged';
   return !paging.honoursStartIndex;
 }
@@ -155,9 +158,7 @@ async function firstIdIfInDoubt<T extends Item>(
   const isProven = source.isTrusted ? startIndex === offset + 1 : source.paging.honoursStartIndex;
   const fitsTotal = offset + items.length <= (total ?? (source.isTrusted ? Infinity : 0));
   if (firstId !== undefined || items.length === 0 || (isProven && fitsTotal)) return firstId;
-  const listStartsWith = (await ask(source, 0, 1)).items[0]?.id;
-  if (listStartsWith !== items[0]?.id) source.paging.honoursStartIndex = true;
-  return listStartsWith;
+  return (await ask(source, 0, 1)).items[0]?.id;
 }
 
 async function ask<T>(source: PageSource<T>, offset: number, wanted: number): Promise<Reply<T>> {

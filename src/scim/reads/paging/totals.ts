@@ -17,7 +17,9 @@ export async function provenTotal<T extends Item>(
   if (source.isTrusted) return total;
   if (totals.trueUpTo > 0 && (total <= totals.trueUpTo || !mayBeCap(total))) return total;
   if (total <= end || items.length === 0) return null;
-  return (await check(source, total, () => endsAt(source, total))) ? total : null;
+  if (!(await check(source, total, () => endsAt(source, total)))) return null;
+  source.paging.honoursStartIndex = true;
+  return total;
 }
 
 /** A list that was read to its end matched its total. That proves the total if a shorter page has it too. */

@@ -2,7 +2,7 @@
 // and some answer it with an empty list. So a part counts only once it has been seen to find something.
 import { topLevelKey } from '../../../model/attributes.js';
 import { matches, satisfies, simpleValue, valuesAt } from '../../../model/filter-match.js';
-import { compare, nodesOf, type Comparison, type FilterNode } from '../../../model/filter.js';
+import { compare, nodesOf, printFilter, type Comparison, type FilterNode } from '../../../model/filter.js';
 import { parseInstant, type JsonObject } from '../../../model/json.js';
 import type { Group, Resource } from '../../../model/resources.js';
 import { undefinedIfRefused } from '../../../transport/failures.js';
@@ -18,12 +18,23 @@ export function featureOf(node: FilterNode): string {
   return `${node.path.toLowerCase()} ${node.op}${'anyCase' in node && node.anyCase ? ' in any case' : ''}`;
 }
 
-export function isKnownToFail<T extends Resource>(
-  { session, kind }: Collection<T>,
-  filter: FilterNode,
-): boolean {
+export function isKnownToFail<T extends Resource>(collection: Collection<T>, filter: FilterNode): boolean {
+  const { session, kind } = collection;
   const { filters } = session.facts.list(kind);
-  return nodesOf(filter).some((node) => filters.get(featureOf(node)) === false);
+  return nodesOf(filter).some(
+    (node) => filters.get(featureOf(node)) === false || isDocumented(collection, node) === false,
+  );
+}
+
+/** Undefined where the provider's manual does not say. */
+export function isDocumented<T extends Resource>(
+  { session, kind }: Collection<T>,
+  node: FilterNode,
+): boolean | undefined {
+  const { operators, filterAttributes } = session.profile.documented ?? {};
+  if (operators && !operators.includes(node.op)) return false;
+  if (!filterAttributes || !('path' in node)) return undefined;
+  return filterAttributes[kind].some((path) => path.toLowerCase() === node.path.toLowerCase());
 }
 
 /** Tries, once, each part of the filter that has not been seen yet. */
@@ -31,7 +42,9 @@ export async function filterWorks<T extends Resource>(
   collection: Collection<T>,
   filter: FilterNode,
 ): Promise<boolean> {
-  if (!(await collection.session.capabilities()).filter || isKnownToFail(collection, filter)) return false;
+  const { filter: canFilter, maxFilterLength } = await collection.session.capabilities();
+  if (!canFilter || printFilter(filter).length > maxFilterLength || isKnownToFail(collection, filter))
+    return false;
   for (const node of nodesOf(filter)) if (!(await featureWorks(collection, node))) return false;
   return true;
 }
@@ -70,6 +83,10 @@ async function featureWorks<T extends Resource>(
     session.memo.once(['feature', kind, feature], async () => {
       const sample = (await sampleOf(collection)).nodes.map(searchableForm);
       const namePath = kind === 'Users' ? 'userName' : 'displayName';
+      // The longest value tells `sw`, `ew` and `co` from each other best.
+      const lengthIn = (resource: JsonObject): number =>
+        'path' in node ? JSON.stringify(valuesAt(resource, node.path)).length : 0;
+      sample.sort((left, right) => lengthIn(right) - lengthIn(left));
       const probe = sample.map((resource) => probeFor(node, resource, namePath)).find(Boolean);
       if (!probe) return sample.length === 0 || worksUntried(collection, node, namePath);
       const works = await finds(collection, probe);
@@ -86,7 +103,7 @@ async function worksUntried<T extends Resource>(
   namePath: string,
 ): Promise<boolean> {
   if (!('path' in node) || node.path === namePath) return true;
-  if (['members', 'groups'].includes(topLevelKey(node.path))) return false;
+  if (['members', 'groups'].includes(topLevelKey(node.path))) return isDocumented(collection, node) === true;
   return node.op === 'within' || featureWorks(collection, { ...node, path: namePath });
 }
 
@@ -140,7 +157,7 @@ function probeFor(node: FilterNode, resource: JsonObject, namePath: string): Fil
   const value = firstValue(node.path);
   if (node.op === 'pr') return value === undefined ? undefined : node;
   if (typeof value === 'boolean' && node.op === 'eq') return { ...node, value };
-  if (typeof value !== 'string' || value.length < 3) return undefined;
+  if (typeof value !== 'string' || value === '') return undefined;
   if (node.op === 'within') return { ...node, term: compare('value', 'eq', value) };
   const operand = operandThatMatches(node.op, value);
   return { ...node, value: node.anyCase ? swapCase(operand) : operand };

@@ -92,8 +92,9 @@ async function searchOrScan<T extends Resource>(
   request: FilteredSearch,
 ): Promise<Page<T>> {
   const { filter, order, from, first } = request;
+  const { filter: canFilter, maxFilterLength } = await collection.session.capabilities();
   const isWorthAsking =
-    (await collection.session.capabilities()).filter && !isKnownToFail(collection, filter);
+    canFilter && printFilter(filter).length <= maxFilterLength && !isKnownToFail(collection, filter);
   const page = isWorthAsking ? await askIfAble(collection, request) : undefined;
   if (page) return page;
   const found = await scan(collection, filter, order);

@@ -23,6 +23,7 @@ import { addMembers, removeMembers } from './members.js';
 import { withMembers } from './observation.js';
 import { expectationOf } from './raw-patch.js';
 import { replaceByPut, suitsPut } from './replace.js';
+import { changeMembersUnread } from './unread.js';
 import { WatchedGroup } from './watched-group.js';
 
 type Outcome = Omit<WriteReport, 'id' | 'pending'> & { pending?: string[] };
@@ -95,7 +96,7 @@ export class CheckedEditor implements GroupEditor {
         );
       }
       assertNotCut(watched);
-      const { removes, unmet } = expectationOf(operations, watched.seen);
+      const { removes, unmet } = expectationOf(operations, watched.seen, !(await this.neverReadsMembers()));
       const lacking = unmet(watched.seen).length;
       watched.expectRemovalOf(removes);
       const failure = await watched.write('rawPatch', [
@@ -133,6 +134,10 @@ export class CheckedEditor implements GroupEditor {
     });
   }
 
+  private async neverReadsMembers(): Promise<boolean> {
+    return (await this.session.capabilities()).membersSource === 'none';
+  }
+
   private async open(needsExternalId = false): Promise<WatchedGroup> {
     if (!this.watched || (needsExternalId && !this.watched.seen.group.externalId)) {
       this.watched = await WatchedGroup.open(this.session, this.id, needsExternalId);
@@ -165,6 +170,7 @@ export class CheckedEditor implements GroupEditor {
     const tally = new Tally(planned);
     watched.expectRemovalOf(planned.remove);
     await tally.attempt(async () => {
+      if (await this.neverReadsMembers()) return changeMembersUnread(watched, planned, tally);
       assertNotCut(watched);
       await addMembers(watched, planned.add, tally);
       // In an exact list, those to go were all read in the group, so any who are missing now have left.

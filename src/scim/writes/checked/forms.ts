@@ -1,6 +1,6 @@
 // The forms that a write can take, and which of them may be used on this directory.
 import { DirectoryError } from '../../../model/errors.js';
-import { textAt, without, type JsonObject } from '../../../model/json.js';
+import { isObject, textAt, without, type JsonObject } from '../../../model/json.js';
 import type { Group, MemberReference } from '../../../model/resources.js';
 import { CORE_GROUP } from '../../../model/urns.js';
 import type { GroupFields } from '../../../model/writes.js';
@@ -37,7 +37,23 @@ export function ban({ client }: ScimSession, form: WriteForm, wipedCount: number
 
 export async function canUse(session: ScimSession, form: WriteForm): Promise<boolean> {
   if (isBanned(session, form) || session.facts.writes.isUnavailable[form]) return false;
-  return form === 'put' || (await session.capabilities()).patch;
+  const { put, patch } = await session.capabilities();
+  return form === 'put' ? put : patch;
+}
+
+export async function removalForms(session: ScimSession): Promise<WriteForm[]> {
+  if ((await session.capabilities()).memberRemoval === 'value-list')
+    return ['removeByValueList', 'removeByFilter'];
+  // By RFC 7644 a value list removes everyone, so it is never a guess on an unknown directory.
+  return session.profile.documented?.removalIsUnknown
+    ? ['removeByFilter', 'removeByValueList']
+    : ['removeByFilter'];
+}
+
+export async function chunkSizeOf(session: ScimSession, form: WriteForm): Promise<number> {
+  const { memberChunkSize, removalChunkSize } = await session.capabilities();
+  const learned = session.facts.writes.maxChanges?.[form] ?? Infinity;
+  return Math.min(memberChunkSize, learned, form === 'add' ? Infinity : removalChunkSize);
 }
 
 /** The first of these forms of PATCH that can be used, else a PUT of the whole group. Throws where there is none. */
@@ -89,9 +105,11 @@ export async function sendPut(
 ): Promise<Group | undefined> {
   const whole = group.readVia === 'selection' ? ((await getGroup(session, group.id, false)) ?? group) : group;
   const asRead = new Map(group.inline?.entries?.map((entry) => [textAt(entry, 'value'), entry]));
-  const members = wanted.members.map(
-    (member) => asRead.get(member.id) ?? memberValues([member], session.profile)[0],
-  );
+  const members = wanted.members.map((member) => {
+    const [built] = memberValues([member], session.profile);
+    const entry = asRead.get(member.id);
+    return isObject(entry) ? { displayName: built?.displayName, ...entry } : built;
+  });
   const { displayName, externalId } = wanted.fields ?? {};
   let body: JsonObject = { schemas: [CORE_GROUP], ...without(whole.raw, 'meta'), members };
   for (const [name, value] of Object.entries({ displayName, externalId })) {

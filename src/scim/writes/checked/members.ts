@@ -7,7 +7,7 @@ import { listMayBeCut } from '../../reads/members/inline.js';
 import { userCollection } from '../../reads/users.js';
 import type { GroupState } from '../lag.js';
 import type { Tally } from '../tally.js';
-import { chooseForm, sendPatch, sendPut } from './forms.js';
+import { chooseForm, chunkSizeOf, removalForms, sendPatch, sendPut } from './forms.js';
 import { Retries } from './retries.js';
 import type { Request, WatchedGroup } from './watched-group.js';
 
@@ -50,10 +50,9 @@ export async function addMembers(
 
 export async function removeMembers(watched: WatchedGroup, ids: string[], tally: Tally): Promise<void> {
   const { session } = watched;
-  const { memberRemoval } = await session.capabilities();
   const isDone: Direction['isDone'] = (id, { memberIds }) => memberIds?.has(id) === false;
   const direction: Direction = {
-    forms: memberRemoval === 'filter' ? ['removeByFilter'] : ['removeByValueList', 'removeByFilter'],
+    forms: await removalForms(session),
     isDone,
     request(form, chunk) {
       const removes = idsOf(chunk);
@@ -106,10 +105,11 @@ async function sendInRounds(
     tally.markDone(idsOf(candidates).filter((id) => direction.isDone(id, watched.seen)));
     return candidates.filter(({ id }) => !direction.isDone(id, watched.seen));
   };
+  let { forms } = direction;
   let skipped: { ids: string[]; appliedPerRequest: number } | undefined;
 
   for (let todo = stillToSend(members); todo.length > 0;) {
-    const form = await chooseForm(session, watched.seen, direction.forms);
+    const form = await chooseForm(session, watched.seen, forms);
     const chunks = await nextChunks(watched, form, todo);
     const failure = await watched.write(
       form,
@@ -118,6 +118,7 @@ async function sendInRounds(
     const left = stillToSend(todo);
     const applied = todo.length - left.length;
     todo = left;
+    if (applied > 0 && forms !== direction.forms) facts.isUnavailable.removeByFilter = true;
     if (todo.length === 0) return;
 
     // Someone whom the last round skipped went through now, so it was their place in the request that mattered.
@@ -130,7 +131,10 @@ async function sendInRounds(
         : { ids: unapplied, appliedPerRequest: Math.ceil(applied / chunks.length) };
 
     const size = chunks[0]?.length ?? 0;
+    const mayTryValueList = form === 'removeByFilter' && forms[1] === 'removeByValueList';
     if (failure && isTooLarge(failure) && size > 1 && form !== 'put') limitChanges(form, Math.ceil(size / 2));
+    else if (mayTryValueList && applied === 0 && (!failure || failure.code === 'BAD_USER_INPUT'))
+      forms = ['removeByValueList'];
     else if (failure) retries.after(form, failure);
     else if (applied === 0) throw await direction.explainIgnored(todo);
   }
@@ -147,12 +151,8 @@ async function nextChunks(
   todo: MemberReference[],
 ): Promise<MemberReference[][]> {
   if (form === 'put') return [todo];
-  const { maxChanges, sparesOthers } = session.facts.writes;
-  const chunks = chunked(
-    todo,
-    Math.min((await session.capabilities()).memberChunkSize, maxChanges?.[form] ?? Infinity),
-  );
-  return sparesOthers[form] ? chunks : chunks.slice(0, 1);
+  const chunks = chunked(todo, await chunkSizeOf(session, form));
+  return session.facts.writes.sparesOthers[form] ? chunks : chunks.slice(0, 1);
 }
 
 /**

@@ -15,7 +15,11 @@ export interface Expectation {
 
 const ONE_MEMBER = /^members\s*\[\s*value\s+eq\s+("(?:[^"\\]|\\.)*")\s*\]$/i;
 
-export function expectationOf(operations: PatchOperation[], before: Observation): Expectation {
+export function expectationOf(
+  operations: PatchOperation[],
+  before: Observation,
+  judgesMembers: boolean,
+): Expectation {
   const isMember = new Map<string, boolean | undefined>();
   const values = new Map<string, unknown>();
   const setEveryone = (state: false | undefined): void => {
@@ -42,12 +46,12 @@ export function expectationOf(operations: PatchOperation[], before: Observation)
     JSON.stringify(typeof value === 'string' ? value.trim() : value)?.toLowerCase() ?? '';
   return {
     removes: [...isMember].flatMap(([id, stays]) => (stays ? [] : id)),
-    unmet: ({ group, memberIds }) => [
+    unmet: ({ group, memberIds, problem }) => [
       ...[...values].flatMap(([path, value]) =>
         loosely(lookUp(group.raw, path)) === loosely(value) ? [] : path,
       ),
       ...[...isMember].flatMap(([id, stays]) =>
-        stays === undefined || memberIds?.has(id) === stays ? [] : 'members',
+        stays === undefined || !judgesMembers || (!problem && memberIds?.has(id) === stays) ? [] : 'members',
       ),
     ],
   };

@@ -9,7 +9,8 @@ import type { WatchedGroup } from './watched-group.js';
 
 /** The list fits one request, and the outcome can be read from the group; or there is no PATCH. */
 export async function suitsPut({ session, seen }: WatchedGroup, memberCount: number): Promise<boolean> {
-  const { memberChunkSize, inlineMemberCap } = await session.capabilities();
+  const { memberChunkSize, inlineMemberCap, membersSource } = await session.capabilities();
+  if (membersSource === 'none') return false;
   if (memberCount >= inlineMemberCap && seen.basis !== 'users') throw listMayBeCut();
   const isReadable = seen.basis === 'group' || seen.basis === 'cut';
   return !(await canUse(session, 'add')) || (isReadable && memberCount <= memberChunkSize);

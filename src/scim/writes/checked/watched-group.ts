@@ -150,7 +150,7 @@ export class WatchedGroup {
     };
     try {
       remember();
-      await this.look(isSettled);
+      await session.budget.withGrace(() => this.look(isSettled));
     } catch (error) {
       throw sent.length === 0 && failure && !hasCode(error, 'NOT_FOUND')
         ? failure

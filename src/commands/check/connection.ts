@@ -1,0 +1,104 @@
+// Whether the directory can be reached and read at all, and what to change if not.
+import { asDirectoryError, DirectoryError } from '../../model/errors.js';
+import { START, type Page } from '../../model/pages.js';
+import type { Resource } from '../../model/resources.js';
+import type { Collection } from '../../scim/reads/collection.js';
+import { groupCollection } from '../../scim/reads/groups.js';
+import { search } from '../../scim/reads/search/search.js';
+import { userCollection } from '../../scim/reads/users.js';
+import type { ScimSession } from '../../scim/session.js';
+import { describe, type Report } from './report.js';
+import type { Subject } from './subject.js';
+
+/** A few of each. `users` is undefined when they cannot be read. */
+export interface Sample {
+  groups: Resource[];
+  users?: Resource[];
+}
+
+const SAMPLE_SIZE = 3;
+const FIRST_STAGES = ['reachable', 'credential', 'organization', 'groups'] as const;
+type Stage = (typeof FIRST_STAGES)[number];
+
+/** Undefined when groups cannot be read. */
+export async function checkConnection(subject: Subject, report: Report): Promise<Sample | undefined> {
+  const session = subject.session();
+  let orgId: string | undefined;
+  let stage: Stage = 'organization';
+  const passed = (upTo: Stage): void => {
+    const details: Record<Stage, string> = {
+      reachable: 'The directory answers.',
+      credential: 'The directory accepts the credential.',
+      organization: orgId ?? 'This kind of directory has none.',
+      groups: '',
+    };
+    for (const name of FIRST_STAGES.slice(0, FIRST_STAGES.indexOf(upTo)))
+      report.add(name, 'ok', details[name]);
+  };
+
+  let groups: Page<Resource>;
+  try {
+    orgId = await session.orgId();
+    stage = 'groups';
+    groups = await sample(await groupCollection(session, false));
+  } catch (failure) {
+    const error = asDirectoryError(failure);
+    const [failedStage, advice] = diagnose(error, stage, session);
+    passed(failedStage);
+    report.add(failedStage, 'failed', describe(error), advice);
+    return undefined;
+  }
+  passed('groups');
+  report.add('groups', 'ok', readable(groups));
+
+  const users = await sample(userCollection(subject.session(), false)).catch(asDirectoryError);
+  if (users instanceof DirectoryError) {
+    const advice = session.profile.hasOrganizations
+      ? 'Add the role id_readonly_admin or id_user_admin: id_group_admin alone cannot read users.'
+      : 'Give the credential the right to read /Users.';
+    report.add(
+      'users',
+      'failed',
+      describe(users),
+      `${advice} Until then, members list but \`user\` and \`userName\` fail.`,
+    );
+  } else {
+    report.add('users', 'ok', readable(users));
+  }
+  return { groups: groups.nodes, users: users instanceof DirectoryError ? undefined : users.nodes };
+}
+
+function sample<T extends Resource>(collection: Collection<T>): Promise<Page<T>> {
+  return search(collection, { filter: true, from: START, first: SAMPLE_SIZE });
+}
+
+function readable({ totalCount }: Page<Resource>): string {
+  return totalCount === null ? 'Readable.' : `Readable; there are ${totalCount}.`;
+}
+
+function diagnose(
+  { code, details: { status } }: DirectoryError,
+  stage: Stage,
+  { profile }: ScimSession,
+): [Stage, string] {
+  if (code === 'UPSTREAM_UNAVAILABLE' || code === 'UPSTREAM_TIMEOUT') {
+    const network =
+      'Check SCIM_BASE_URL. On a corporate network, also HTTPS_PROXY, NO_PROXY and EXTRA_CA_FILE.';
+    return ['reachable', status === undefined ? network : 'The directory is failing. Try again later.'];
+  }
+  if (code === 'RATE_LIMITED')
+    return ['credential', 'The credential has used up its calls. Wait, then try again.'];
+  if (code === 'UPSTREAM_INVALID_RESPONSE') {
+    const part = profile.hasOrganizations
+      ? `/{orgId}/v2, which ends in ${profile.basePath}, and check WEBEX_ORG_ID`
+      : '/Groups';
+    return ['reachable', `Set SCIM_BASE_URL to the part of the SCIM URL before ${part}.`];
+  }
+  if (code === 'UNAUTHENTICATED' && (status === 400 || status === 401)) {
+    return ['credential', 'The credential is wrong or has expired. Set a current one.'];
+  }
+  if (stage === 'organization') return [stage, 'Set WEBEX_ORG_ID.'];
+  const webex =
+    'Check WEBEX_ORG_ID. The token needs the scope identity:people_read or identity:people_rw, and an administrator role such as id_group_admin.';
+  return [stage, profile.hasOrganizations ? webex : 'Give the credential the right to read /Groups.'];
+}

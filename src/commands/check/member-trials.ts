@@ -1,0 +1,203 @@
+// Whether members can be added, read and removed, without harm to the others, and how many at a time.
+import { asDirectoryError, DirectoryError } from '../../model/errors.js';
+import { chunked } from '../../model/lists.js';
+import type { Capabilities } from '../../scim/providers/profile.js';
+import { isRefusal } from '../../transport/failures.js';
+import type { Trial, TrialState } from './trial.js';
+
+type RemovalForm = Capabilities['memberRemoval'];
+
+const SMALLER_SIZES = [50, 25, 20, 10, 5, 2, 1];
+const WORKED_AROUND = 'The gateway works around this.';
+
+export function additionTrials({ capabilities }: TrialState): Trial[] {
+  if (!capabilities.patch) return [];
+  return [
+    {
+      name: 'add members',
+      needed: true,
+      users: 1,
+      advice:
+        'If they were accepted, the directory ignores the PATCH, or stores members and never shows them.',
+      run: addsMembers,
+    },
+    {
+      name: 'adding spares the other members',
+      needed: true,
+      users: 2,
+      readsMembers: true,
+      advice: 'The gateway puts them back, but they are out of the group for a moment.',
+      run: addingSparesOthers,
+    },
+  ];
+}
+
+export function removalTrials({ profile, capabilities }: TrialState): Trial[] {
+  const { patch, memberRemoval } = capabilities;
+  if (!patch) return [];
+  const hasFallback = profile.documented?.removalIsUnknown === true;
+  const removal = (form: RemovalForm, advice: string): Trial => ({
+    name: `remove a member (${form})`,
+    needed: form === memberRemoval && !hasFallback,
+    users: 2,
+    readsMembers: true,
+    advice,
+    run: (state) => removesOnlyOne(state, form),
+  });
+  const trials: (Trial | false)[] = [
+    removal('filter', 'If the value-list form works, SCIM_MEMBER_REMOVAL=value-list chooses it.'),
+    removal('value-list', 'This form fails or removes everyone, so SCIM_MEMBER_REMOVAL must not choose it.'),
+    {
+      name: 'what a member change moves',
+      needed: false,
+      users: 2,
+      readsMembers: true,
+      advice: '',
+      run: whatMoves,
+    },
+    {
+      name: 'remove a member who is not there',
+      needed: false,
+      users: 2,
+      readsMembers: true,
+      advice: WORKED_AROUND,
+      run: ({ group, userIds, workingRemoval }) =>
+        workingRemoval
+          ? group.remove(userIds.slice(0, 1), workingRemoval).then(() => true)
+          : Promise.resolve('No form of removal works.'),
+    },
+    !profile.isTrusted && {
+      name: 'changes in one request',
+      needed: false,
+      users: 3,
+      advice: 'SCIM_MEMBER_CHUNK_SIZE sets how many are sent.',
+      run: howManyFit,
+    },
+  ];
+  return trials.filter((trial) => trial !== false);
+}
+
+async function addsMembers(state: TrialState): Promise<boolean | string> {
+  const { group, proposals, capabilities } = state;
+  const ids = state.userIds.slice(0, 1);
+  const isShown = (): Promise<boolean> => group.shows((now) => ids.every((id) => now.includes(id)));
+  const refusal = await group.add(ids).catch(asDirectoryError);
+  if (refusal?.code === 'UNSUPPORTED')
+    return 'PATCH is not offered for this, so the gateway rewrites the group.';
+  if (refusal) throw refusal;
+  if (capabilities.membersSource === 'none')
+    return 'Accepted. Under SCIM_MEMBERS_SOURCE=none, nothing is read back.';
+  state.canReadMembers = await isShown();
+  if (state.canReadMembers) return true;
+
+  // Either the PATCH did nothing, or members are never shown. A PUT may tell which.
+  const isPut = capabilities.put && !(await group.put(group.newName(), ids).catch(asDirectoryError));
+  state.canReadMembers = isPut && (await isShown());
+  const { areShownOnGroup, route } = group.subject.session().facts.members;
+  if (!state.canReadMembers && !areShownOnGroup && !route) proposals.SCIM_MEMBERS_SOURCE = 'none';
+  return false;
+}
+
+async function addingSparesOthers({
+  group,
+  userIds: [first = '', second = ''],
+}: TrialState): Promise<boolean> {
+  await group.add([second]);
+  return (await group.shows((now) => now.includes(second))) && (await group.memberIds()).includes(first);
+}
+
+async function removesOnlyOne(state: TrialState, form: RemovalForm): Promise<boolean> {
+  const { group, capabilities } = state;
+  const [leaving = '', staying = ''] = state.userIds;
+  if (!(await group.hold([leaving, staying]))) return false;
+  await group.remove([leaving], form);
+  const works =
+    (await group.shows((now) => !now.includes(leaving))) && (await group.memberIds()).includes(staying);
+  if (works && form !== capabilities.memberRemoval) state.proposals.SCIM_MEMBER_REMOVAL = form;
+  if (works) state.workingRemoval ??= form;
+  return works;
+}
+
+/** Leaves the first user out of the group. */
+async function whatMoves({ group, userIds, workingRemoval }: TrialState): Promise<string> {
+  const [leaving = ''] = userIds;
+  if (!workingRemoval || !(await group.hold(userIds.slice(0, 2))))
+    return 'It takes a working removal to tell.';
+  const before = (await group.read())?.meta;
+  // Some directories keep time to the second.
+  if (before?.lastModified && !before.lastModified.includes('.'))
+    await group.subject.session().budget.pause(1100);
+  await group.remove([leaving], workingRemoval);
+  await group.shows((now) => !now.includes(leaving));
+  const after = (await group.read())?.meta;
+  const verdicts = (['lastModified', 'version'] as const).map((name) => {
+    if (after?.[name] === undefined) return `There is no \`${name}\`.`;
+    return `\`${name}\` ${after[name] === before?.[name] ? 'stays as it was' : 'moves'}.`;
+  });
+  return verdicts.join(' ');
+}
+
+async function howManyFit(state: TrialState): Promise<boolean | string> {
+  const { group, capabilities, proposals, canReadMembers } = state;
+  const held = await group.memberIds();
+  const newcomers = state.userIds.filter((id) => !held.includes(id));
+  const additions = await largestAccepted(newcomers, capabilities.memberChunkSize, (ids) => group.add(ids));
+  if (additions.size === 0) return false;
+  for (const ids of chunked(newcomers.slice(additions.size), additions.size)) await group.add(ids);
+  const isWhole = !canReadMembers || (await group.shows((now) => newcomers.every((id) => now.includes(id))));
+  const cap = isWhole ? undefined : await listCap(state);
+  if (cap !== undefined) {
+    state.proven.SCIM_INLINE_MEMBER_CAP = String(cap);
+    throw new DirectoryError(
+      'UNSUPPORTED',
+      `A group shows only its first ${cap} members, and does not say that there are more.`,
+    );
+  }
+
+  const form = canReadMembers ? state.workingRemoval : capabilities.memberRemoval;
+  const most = Math.min(additions.size, capabilities.removalChunkSize);
+  const removals =
+    form &&
+    (await largestAccepted(canReadMembers ? await group.memberIds() : newcomers, most, (ids) =>
+      group.remove(ids, form),
+    ));
+  const limits = [additions, removals].flatMap((result) =>
+    result && result.wasRefused && result.size > 0 ? result.size : [],
+  );
+  if (limits.length > 0) proposals.SCIM_MEMBER_CHUNK_SIZE = String(Math.min(...limits));
+  const count = ({ size, wasRefused }: Accepted): string => (wasRefused ? `${size}` : `at least ${size}`);
+  const skips = isWhole ? '' : ' It skips some of them in silence; the gateway then sends those again.';
+  return `Additions: ${count(additions)}.${removals ? ` Removals: ${count(removals)}.` : ''}${skips}`;
+}
+
+interface Accepted {
+  size: number;
+  /** A larger request was refused. */
+  wasRefused: boolean;
+}
+
+async function largestAccepted(
+  ids: string[],
+  most: number,
+  send: (ids: string[]) => Promise<void>,
+): Promise<Accepted> {
+  const largest = Math.min(ids.length, most);
+  for (const size of largest === 0
+    ? []
+    : [largest, ...SMALLER_SIZES.filter((smaller) => smaller < largest)]) {
+    const refusal = await send(ids.slice(0, size)).catch(asDirectoryError);
+    if (!refusal) return { size, wasRefused: size < largest };
+    if (!isRefusal(refusal)) throw refusal;
+  }
+  return { size: 0, wasRefused: true };
+}
+
+/** The length at which a member list is cut. Such a list stays as long when one of its members is removed. */
+async function listCap({ group, workingRemoval }: TrialState): Promise<number | undefined> {
+  const shown = await group.shownIds();
+  const [leaving] = shown;
+  if (leaving === undefined || !workingRemoval) return undefined;
+  await group.remove([leaving], workingRemoval);
+  await group.subject.eventually(async () => !(await group.shownIds()).includes(leaving));
+  return (await group.shownIds()).length === shown.length ? shown.length : undefined;
+}

@@ -1,0 +1,22 @@
+const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'];
+
+/**
+ * Tells `work` when the output is closed, as by `| head`, instead of ending the process there and then.
+ * With `mustCleanUp`, the same goes for Ctrl+C and the other signals.
+ */
+export async function untilInterrupted(
+  work: (stop: AbortSignal) => Promise<void>,
+  mustCleanUp: boolean,
+): Promise<void> {
+  const interruption = new AbortController();
+  const interrupt = (): void => interruption.abort();
+  const signals = mustCleanUp ? SIGNALS : [];
+  // These stay: whatever is printed afterwards would fail in the same way.
+  for (const stream of [process.stdout, process.stderr]) stream.on('error', interrupt);
+  for (const signal of signals) process.on(signal, interrupt);
+  try {
+    await work(interruption.signal);
+  } finally {
+    for (const signal of signals) process.off(signal, interrupt);
+  }
+}

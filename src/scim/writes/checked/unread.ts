@@ -1,0 +1,38 @@
+// Changes members under SCIM_MEMBERS_SOURCE=none, where the directory's answer is all there is to go by.
+import { asDirectoryError } from '../../../model/errors.js';
+import { chunked } from '../../../model/lists.js';
+import type { Difference } from '../../../model/writes.js';
+import type { WriteForm } from '../../facts.js';
+import { idsNamedBy, type GroupChange } from '../changes.js';
+import type { Tally } from '../tally.js';
+import { chooseForm, chunkSizeOf, removalForms, sendPatch } from './forms.js';
+import { Retries } from './retries.js';
+import type { WatchedGroup } from './watched-group.js';
+
+export async function changeMembersUnread(
+  watched: WatchedGroup,
+  { add, remove }: Difference,
+  tally: Tally,
+): Promise<void> {
+  const { session, id } = watched;
+
+  async function send(forms: WriteForm[], change: GroupChange): Promise<void> {
+    for (const retries = new Retries(watched); ;) {
+      const form = await chooseForm(session, watched.seen, forms);
+      const failure = await sendPatch(session, id, form, change, watched.version).then(
+        () => undefined,
+        asDirectoryError,
+      );
+      if (!failure) break;
+      retries.after(form, failure);
+    }
+    [watched.hasChanged, watched.version] = [true, undefined];
+    tally.markDone(idsNamedBy(change));
+  }
+
+  for (const members of chunked(add, await chunkSizeOf(session, 'add')))
+    await send(['add'], { kind: 'addMembers', members });
+  const forms = await removalForms(session);
+  for (const ids of chunked(remove, await chunkSizeOf(session, 'removeByFilter')))
+    await send(forms, { kind: 'removeMembers', ids });
+}

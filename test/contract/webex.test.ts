@@ -22,7 +22,12 @@ const SLIPS = {
   'a bulk operation\'s data is typed as text, though its description says "as for a single POST"':
     /Bulk request \/operations\/\d+\/data must be string/,
   'the bulk reply reuses the schema of the request, unlike its own example':
-    /Bulk reply {2}must have required property '(failOnErrors|operations)'/,
+    /Bulk reply ( must have required property '(failOnErrors|operations)'|\/operations\/\d+ must have required property 'path')/,
+  '`accountStatus` is typed as one word, where the service sends a list':
+    /accountStatus must be (string|equal)/,
+  "a group's `meta.organizationID` is required, though its letter case varies":
+    /Group\/meta must have required property 'organizationID'/,
+  'the inheritance type `location_role` is missing': /inheritances\/\d+\/type must be equal/,
   '`usage` is optional in a write but required in a reply':
     /Groups\S* reply \S+:Group must have required property 'usage'/,
   'required attributes of a user stay required when `attributes` leaves them out':
@@ -85,7 +90,10 @@ test('every kind of call and reply fits the description, apart from its own slip
     usage: 'policy',
     ownerIds: [person],
     managedBy: [{ principalId: person, role: 'id_user_admin' }],
-    inheritances: [{ value: 'id_user_admin', scope: ['user'] }],
+    inheritances: [
+      { value: 'id_user_admin', scope: ['user'] },
+      { type: 'location_role', value: 'id_location_admin', locationId: 'berlin' },
+    ],
   };
   for (const [mutation, variables] of [
     [op.REPLACE, { input: { displayName: 'Whole', members: [{ id: person }], ...extension } }],

@@ -5,10 +5,11 @@ const outcome = '../../directory/outcome.js';
 const connection = '../connection.js';
 
 const config: CodegenConfig = {
-  // The federation option declares @key but not these two.
+  // The federation option declares @key, but not as repeatable, and lacks the other two.
   schema: [
     'schema/*.graphql',
     'directive @link(url: String!, import: [String!]) on SCHEMA directive @shareable on OBJECT',
+    'scalar _FieldSet directive @key(fields: _FieldSet!) repeatable on OBJECT | INTERFACE',
   ],
   generates: {
     'src/graphql/generated/types.ts': {

@@ -2,7 +2,7 @@
 import { readFileSync } from 'node:fs';
 import { Command } from 'commander';
 import { readEnvFile, strayNames } from './config/env-file.js';
-import { SettingsError } from './config/read.js';
+import { readSettings, SettingsError } from './config/read.js';
 import type { GatewayOptions, SettingName } from './config/settings.js';
 import { PROVIDERS } from './scim/providers/index.js';
 
@@ -82,9 +82,13 @@ program
   .command('schema')
   .description("print the subgraph's SDL")
   .option('--client', 'without the federation directives, for code generators')
+  .option('--dotenv <path>', 'read GRAPHQL_TYPE_PREFIX from this file, not from .env')
   .action(async (flags: Flags) => {
     const { clientSdl, subgraphSdl } = await import('./graphql/sdl.js');
-    process.stdout.write(flags.client ? clientSdl() : subgraphSdl());
+    const { GRAPHQL_TYPE_PREFIX } = readSettings({
+      GRAPHQL_TYPE_PREFIX: optionsFrom(flags).GRAPHQL_TYPE_PREFIX,
+    });
+    process.stdout.write((flags.client ? clientSdl : subgraphSdl)(GRAPHQL_TYPE_PREFIX));
   });
 
 try {

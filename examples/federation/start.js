@@ -3,7 +3,8 @@ import { createGateway } from '../../dist/index.js';
 import { serveChannels } from './src/channels.js';
 import { serveSupergraph } from './src/supergraph.js';
 
-const EXAMPLE_QUERY = '{ channels { name audience { displayName members(first: 0) { totalCount } } } }';
+const EXAMPLE_QUERY =
+  '{ channels { name moderator { displayName } audience { displayName members(first: 0) { totalCount } } } }';
 
 const groupsUrl =
   process.env.GROUPS_URL ?? (await createGateway({ PORT: 0, LOG_LEVEL: 'error' }).listen()).url;

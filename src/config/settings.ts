@@ -102,6 +102,9 @@ export const SETTINGS = {
       .toLowerCase()
       .regex(/^[\w.-]+$/, 'must list host names, with no scheme and no port'),
   ).default([]),
+  GRAPHQL_TYPE_PREFIX: text
+    .regex(/^[A-Za-z]\w{0,49}$/, 'must start with a letter, and hold only letters, digits and underscores')
+    .default(''),
   NODE_ENV: text.default('development'),
   PLAYGROUND: flag.optional(),
   LOG_LEVEL: choice('info', 'warn', 'error', 'silent').default('info'),

@@ -1,14 +1,15 @@
 import DataLoader from 'dataloader';
 import { DirectoryError } from '../model/errors.js';
 import type { Group, User } from '../model/resources.js';
-import type { ReadSource, WriteSource } from '../model/source.js';
+import { BATCH_SIZE, type ReadSource, type WriteSource } from '../model/source.js';
 import { createBatchClock } from './batch-clock.js';
-import { Loader } from './loader.js';
+import { createLoader, Loader, type BatchReader } from './loader.js';
 
 interface Loaders {
   groups?: Loader<Group>;
   users?: Loader<User>;
   groupIds?: DataLoader<User, string[], string>;
+  named?: Map<string, unknown>;
 }
 
 /** One request's view of the directory: its sources, and what it has read so far. */
@@ -29,6 +30,7 @@ export class Directory {
     return (this.loaders.groups ??= new Loader(
       (ids, detailed) => this.source.groupsByIds(ids, detailed),
       this.schedule,
+      BATCH_SIZE,
     ));
   }
 
@@ -48,6 +50,13 @@ export class Directory {
         batchScheduleFn: this.schedule,
       },
     ));
+  }
+
+  /** The request's one loader of this name, made from `readBatch` on first use. */
+  batched<Key, Value>(name: string, readBatch: BatchReader<Key, Value>): DataLoader<Key, Value> {
+    const named = (this.loaders.named ??= new Map<string, unknown>());
+    if (!named.has(name)) named.set(name, createLoader(readBatch, { batchScheduleFn: this.schedule }));
+    return named.get(name) as DataLoader<Key, Value>;
   }
 
   id(pasted: string, field?: string[]): string {

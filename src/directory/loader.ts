@@ -1,7 +1,7 @@
 import DataLoader from 'dataloader';
-import { asDirectoryError } from '../model/errors.js';
+import { asDirectoryError, type DirectoryError } from '../model/errors.js';
 import type { Resource } from '../model/resources.js';
-import { BATCH_SIZE, type Found } from '../model/source.js';
+import type { Found } from '../model/source.js';
 
 type ReadBatch<T> = (ids: readonly string[], detailed: boolean) => Promise<Found<T>[]>;
 
@@ -14,6 +14,7 @@ export class Loader<T extends Resource> {
   constructor(
     private readonly readBatch: ReadBatch<T>,
     private readonly schedule: (dispatch: () => void) => void,
+    private readonly maxBatchSize = Infinity,
   ) {}
 
   load(id: string, detailed: boolean): Promise<T | null> {
@@ -33,16 +34,20 @@ export class Loader<T extends Resource> {
   }
 
   private create(detailed: boolean): DataLoader<string, T | null> {
-    return new DataLoader<string, T | null>(
-      async (ids) => {
-        try {
-          return await this.readBatch(ids, detailed);
-        } catch (error) {
-          // As results, not a rejection: DataLoader forgets a rejected batch and would ask again.
-          return ids.map(() => asDirectoryError(error));
-        }
-      },
-      { maxBatchSize: BATCH_SIZE, batchScheduleFn: this.schedule },
-    );
+    const { maxBatchSize, schedule } = this;
+    return createLoader((ids) => this.readBatch(ids, detailed), { maxBatchSize, batchScheduleFn: schedule });
   }
+}
+
+export type BatchReader<Key, Value> = (keys: readonly Key[]) => Promise<(Value | DirectoryError)[]>;
+
+export function createLoader<Key, Value>(
+  readBatch: BatchReader<Key, Value>,
+  options: DataLoader.Options<Key, Value>,
+): DataLoader<Key, Value> {
+  // As results, not a rejection: DataLoader forgets a rejected batch and would ask again.
+  return new DataLoader<Key, Value>(
+    (keys) => readBatch(keys).catch((error: unknown) => keys.map(() => asDirectoryError(error))),
+    options,
+  );
 }

@@ -1,7 +1,7 @@
 // Relay connections and their cursors.
 import { crc32 } from 'node:zlib';
 import { z } from 'zod';
-import type { DepthPosition } from '../directory/reads/nesting.js';
+import type { WalkPosition } from '../directory/reads/walks.js';
 import { DirectoryError } from '../model/errors.js';
 import { parseObject } from '../model/json.js';
 import type { Group, Member, User } from '../model/resources.js';
@@ -23,7 +23,11 @@ const count = z.int32().nonnegative();
 const text = z.string().refine((value) => !/\p{Surrogate}/u.test(value));
 
 export const idPosition: z.ZodType<IdPosition> = z.object({ id: text });
-export const depthPosition: z.ZodType<DepthPosition> = z.object({ depth: count, id: text });
+export const walkPosition: z.ZodType<WalkPosition> = z.object({
+  depth: count,
+  id: text,
+  name: z.string().optional(),
+});
 const trailPosition = z.object({
   offset: count.min(1),
   total: count.nullable(),

@@ -1,12 +1,14 @@
 // Plans directory reads from the selection set.
 import { getArgumentValues, type FieldNode, type GraphQLObjectType, type GraphQLResolveInfo } from 'graphql';
+import type { WalkOf, WalkRequest } from '../directory/reads/walks.js';
 import { DirectoryError } from '../model/errors.js';
 import { isPagedWalk } from '../model/pages.js';
 import type { MemberType } from '../model/resources.js';
 import type { MembersRequest } from '../model/source.js';
-import { decodeCursor, memberPosition, peekCursor, type ListIdentity } from './connection.js';
+import { decodeCursor, memberPosition, peekCursor, walkPosition, type ListIdentity } from './connection.js';
 import type { GroupMembersArgs } from './generated/types.js';
 import { selectionBelow, selectionOfItems, type Selection } from './selection.js';
+import { typeNameIn } from './type-names.js';
 
 export const DEFAULT_MEMBER_PAGE = 100;
 const READS_MEMBERS = ['memberCount', 'transitiveMembers', 'hasMember', 'membershipPath'];
@@ -15,6 +17,8 @@ export interface GroupNeeds {
   onlyId: boolean;
   /** Reading the group with its members would save a call. */
   members: boolean;
+  /** All that is read of the members is a later page of this walk. */
+  continuedWalk?: Omit<WalkOf, 'groupId'>;
 }
 
 const PLANS = Symbol('plans');
@@ -32,12 +36,16 @@ function oncePerField<T>(plan: (info: GraphQLResolveInfo) => T): (info: GraphQLR
 }
 
 export const groupNeeds = oncePerField((info) =>
-  needsOf(selectionBelow(info.fieldNodes, info, 'Group'), info),
+  needsOf(selectionBelow(info.fieldNodes, info, typeNameIn(info.schema, 'Group')), info),
 );
 
 export const userNeedsGroups = oncePerField((info) =>
-  selectionBelow(info.fieldNodes, info, 'DirectoryUser').has('groups'),
+  readsGroups(selectionBelow(info.fieldNodes, info, typeNameIn(info.schema, 'DirectoryUser'))),
 );
+
+export function readsGroups(user: Selection): boolean {
+  return user.has('groups') || user.has('transitiveGroups');
+}
 
 export const connectionNeeds = oncePerField((info) => {
   const connection = selectionBelow(info.fieldNodes, info);
@@ -61,6 +69,30 @@ export function membersRequest(groupId: string, args: GroupMembersArgs): Members
   const type = selectableType(args.type);
   const after = decodeCursor(args.after, memberList('members', groupId, type), memberPosition);
   return { type, after, first: args.first ?? DEFAULT_MEMBER_PAGE };
+}
+
+/** Undefined for plain direct members, which the directory pages by itself. */
+export function walkOf(field: string, args: GroupMembersArgs): Omit<WalkOf, 'groupId'> | undefined {
+  const transitive = field === 'transitiveMembers';
+  const search = args.search?.trim() || undefined;
+  const order = args.orderBy ?? undefined;
+  return transitive || search || order
+    ? { transitive, type: args.type ?? undefined, search, order }
+    : undefined;
+}
+
+export function walkRequest(
+  field: string,
+  walk: WalkOf,
+  args: GroupMembersArgs,
+): Omit<WalkRequest, 'counts'> & { list: ListIdentity } {
+  const { groupId, type, search, order } = walk;
+  const list = [
+    ...memberList(field, groupId, selectableType(type)),
+    ...(search || order ? [search, order] : []),
+  ];
+  const after = decodeCursor(args.after, list, walkPosition);
+  return { ...walk, list, after, first: args.first ?? DEFAULT_MEMBER_PAGE };
 }
 
 /** The one page of members that answers the whole selection on a group, if there is one. */
@@ -88,7 +120,18 @@ function needsOf(selection: Selection, info: GraphQLResolveInfo): GroupNeeds {
     members:
       READS_MEMBERS.some((name) => selection.has(name)) ||
       !(selection.get('members') ?? []).every(continuesPagedWalk),
+    continuedWalk: continuedWalkIn(selection, info),
   };
+}
+
+function continuedWalkIn(selection: Selection, info: GraphQLResolveInfo): GroupNeeds['continuedWalk'] {
+  const [node, ...others] = ['members', ...READS_MEMBERS].flatMap((name) => selection.get(name) ?? []);
+  const field = node?.name.value ?? '';
+  const responseKey = ({ alias, name }: FieldNode): string => (alias ?? name).value;
+  if (!node || !['members', 'transitiveMembers'].includes(field)) return undefined;
+  if (others.some((other) => responseKey(other) !== responseKey(node))) return undefined;
+  const args = argumentsOf(node, info);
+  return args.after == null ? undefined : walkOf(field, args);
 }
 
 function selectsOnly(selection: Selection, names: string[]): boolean {
@@ -102,13 +145,14 @@ function requestIfValid(
   info: GraphQLResolveInfo,
 ): MembersRequest | undefined {
   try {
-    return membersRequest(groupId, argumentsOf(node, info));
+    const args = argumentsOf(node, info);
+    return walkOf('members', args) ? undefined : membersRequest(groupId, args);
   } catch {
     return undefined;
   }
 }
 
 function argumentsOf(node: FieldNode, { schema, variableValues }: GraphQLResolveInfo): GroupMembersArgs {
-  const { members } = (schema.getType('Group') as GraphQLObjectType).getFields();
+  const { members } = (schema.getType(typeNameIn(schema, 'Group')) as GraphQLObjectType).getFields();
   return members ? getArgumentValues(members, node, variableValues) : {};
 }

@@ -1,23 +1,25 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { buildSubgraphSchema } from '@apollo/subgraph';
-import { parse, type GraphQLSchema } from 'graphql';
+import { parse, type DocumentNode, type GraphQLSchema } from 'graphql';
 import { groupResolvers } from './resolvers/groups.js';
 import { memberResolvers } from './resolvers/members.js';
 import { mutationResolvers } from './resolvers/mutations.js';
 import { userResolvers } from './resolvers/users.js';
 import { scalarResolvers } from './scalars.js';
+import { prefixed, withTypePrefix } from './type-names.js';
 
 const SCHEMA_FOLDER = new URL('../../schema/', import.meta.url);
 
-export function readSchemaFiles(): string {
+export function readTypeDefs(typePrefix: string): DocumentNode {
   const files = readdirSync(SCHEMA_FOLDER).filter((name) => name.endsWith('.graphql'));
-  return files
+  const sdl = files
     .sort()
     .map((name) => readFileSync(new URL(name, SCHEMA_FOLDER), 'utf8'))
     .join('\n');
+  return withTypePrefix(parse(sdl), typePrefix);
 }
 
-export function buildGatewaySchema(): GraphQLSchema {
+export function buildGatewaySchema(typePrefix = ''): GraphQLSchema {
   const resolvers = {
     ...scalarResolvers,
     ...groupResolvers,
@@ -27,5 +29,8 @@ export function buildGatewaySchema(): GraphQLSchema {
     Query: { ...groupResolvers.Query, ...userResolvers.Query },
     Group: { ...groupResolvers.Group, ...memberResolvers.Group },
   };
-  return buildSubgraphSchema([{ typeDefs: parse(readSchemaFiles()), resolvers }]);
+  const renamed = Object.entries(resolvers).map(([name, fields]) => [prefixed(name, typePrefix), fields]);
+  return buildSubgraphSchema([
+    { typeDefs: readTypeDefs(typePrefix), resolvers: Object.fromEntries(renamed) as typeof resolvers },
+  ]);
 }

@@ -9,6 +9,10 @@ export class Memo {
     return results.get(name) as Promise<T>;
   }
 
+  has(key: unknown[]): boolean {
+    return this.results?.has(JSON.stringify(key)) ?? false;
+  }
+
   clear(): void {
     this.results = undefined;
   }

@@ -2,6 +2,7 @@
 // A source serves one request. It gives whole lists or throws a DirectoryError, never part of a list.
 import type { DirectoryError } from './errors.js';
 import type { Filter } from './filter.js';
+import type { GroupIndex } from './group-index.js';
 import type { ListPosition, MemberPosition, Page, TrailPosition } from './pages.js';
 import type { Group, Member, MemberType, User } from './resources.js';
 import type { Difference, GroupDraft, GroupFields, PatchOperation, WriteReport } from './writes.js';
@@ -17,11 +18,15 @@ export interface ReadSource {
 
   /** One result for each of at most BATCH_SIZE distinct ids. */
   groupsByIds(ids: readonly string[], withMembers: boolean): Promise<Found<Group>[]>;
+  /** The same for any number of ids: the source picks the cheapest way. */
   usersByIds(ids: readonly string[], withGroups: boolean): Promise<Found<User>[]>;
   listGroups(listing: Listing): Promise<Page<Group, TrailPosition>>;
   listUsers(listing: Listing): Promise<Page<User, TrailPosition>>;
   /** The users with each name, keyed by the name in lower case. A name that no one has is left out. */
-  usersByNames(userNames: string[]): Promise<Map<string, User[]>>;
+  usersByNames(userNames: string[], withGroups?: boolean): Promise<Map<string, User[]>>;
+  /** Read once for the whole request. */
+  groupIndex(): Promise<GroupIndex>;
+  keptWalks(): Promise<KeptWalks>;
 
   allMembers(group: Group, search?: MemberSearch): Promise<Member[]>;
   /** Present where one page of members is cheaper than the whole list. Throws NOT_FOUND for a missing group. */
@@ -77,6 +82,14 @@ export interface DirectoryRules {
   /** Beside the name. */
   requiredFields: (keyof GroupFields)[];
   idsMayBeAddresses: boolean;
+  userNamesAreAddresses: boolean;
+}
+
+/** This caller's results of long walks, for their later pages. They last a short time, and a write ends them. */
+export interface KeptWalks {
+  get(key: string): object | undefined;
+  set(key: string, walk: object, bytes: number): void;
+  delete(key: string): void;
 }
 
 /** Lets batches wait for the reads that will add to them. */

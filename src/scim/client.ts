@@ -4,6 +4,7 @@ import type { CachedCalls } from '../transport/cached-calls.js';
 import type { Locks } from '../transport/locks.js';
 import type { Observer } from '../transport/observer.js';
 import { Facts, type WriteForm } from './facts.js';
+import { createWalkStore, type WalkStore } from './kept-walks.js';
 import type { Capabilities, Profile } from './providers/profile.js';
 import type { RecentWrite } from './writes/lag.js';
 
@@ -22,6 +23,7 @@ export interface ScimClient extends ScimClientOptions {
   recentWrites: LRUCache<string, RecentWrite>;
   /** Forms of write that wiped a group, each with the time until which no caller may use it. */
   bannedForms: Map<WriteForm, number>;
+  walks: WalkStore;
   factsFor(credentialKey: string): Facts;
 }
 
@@ -43,6 +45,7 @@ export function createScimClient(options: ScimClientOptions): ScimClient {
     ...options,
     recentWrites: new LRUCache({ max: 10_000, ttl: 1, ttlAutopurge: true }),
     bannedForms: new Map(),
+    walks: createWalkStore(),
     factsFor: (key) => facts.memo(key),
   };
 }

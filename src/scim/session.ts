@@ -41,6 +41,7 @@ export class ScimSession {
 
   private knownCapabilities?: Promise<Capabilities>;
   private ownOrgId?: Promise<string>;
+  private firstGeneration?: Promise<string | undefined>;
 
   constructor(
     readonly client: ScimClient,
@@ -82,7 +83,7 @@ export class ScimSession {
     this.budget.readBegan();
     try {
       const root = await this.root();
-      const generation = fresh || this.isMutating ? undefined : await this.client.calls.generation(root);
+      const generation = fresh || this.isMutating ? undefined : await this.generation(root);
       const result = await this.readUrl(root + path, reader, generation);
       this.facts.baseUrlWorks = true;
       return result;
@@ -91,6 +92,14 @@ export class ScimSession {
     } finally {
       this.budget.readEnded();
     }
+  }
+
+  /** Equal for requests that may share results: one credential, and no write in between. */
+  async readScope(): Promise<string | undefined> {
+    if (this.isMutating) return undefined;
+    const root = await this.root();
+    const generation = await (this.firstGeneration ?? this.generation(root));
+    return generation && `${this.options.credential.key} ${root} ${generation}`;
   }
 
   readUrl<T>(url: string, reader: Reader<T>, generation: string | undefined): Promise<T> {
@@ -116,6 +125,12 @@ export class ScimSession {
     } finally {
       this.memo.clear();
     }
+  }
+
+  private generation(root: string): Promise<string | undefined> {
+    const generation = this.client.calls.generation(root);
+    this.firstGeneration ??= generation;
+    return generation;
   }
 
   /** Under a wrong base URL every resource is "not found", so a 404 is believed only where /Groups exists. */

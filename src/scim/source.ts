@@ -1,11 +1,13 @@
 // The live directory as a source. This file only routes: each read and write is carried out in reads/ or writes/.
 import { DirectoryError } from '../model/errors.js';
+import type { GroupIndex } from '../model/group-index.js';
 import type { MemberPosition, Page, TrailPosition } from '../model/pages.js';
 import type { Group, Member, MemberType, User } from '../model/resources.js';
 import type {
   DirectoryRules,
   Found,
   GroupEditor,
+  KeptWalks,
   Listing,
   MemberSearch,
   MembersRequest,
@@ -15,10 +17,13 @@ import type {
 } from '../model/source.js';
 import type { GroupDraft, WriteReport } from '../model/writes.js';
 import { normalizeId } from './ids.js';
+import { keptWalks } from './kept-walks.js';
 import type { Profile } from './providers/profile.js';
 import { getMany } from './reads/batches.js';
+import { readGroupIndex } from './reads/group-index.js';
 import { completeGroup, groupCollection } from './reads/groups.js';
 import { listPage } from './reads/listings.js';
+import { manyUsersByIds } from './reads/many-users.js';
 import { allInlineMembers, reviewMembers } from './reads/members/inline.js';
 import { groupIdsOfUsers } from './reads/members/of-user.js';
 import { allPagedMembers, pageMembers } from './reads/members/paged.js';
@@ -60,7 +65,7 @@ export class LiveSource implements ReadSource, WriteSource {
   }
 
   usersByIds(ids: readonly string[], withGroups: boolean): Promise<Found<User>[]> {
-    return getMany(userCollection(this.session, withGroups), ids);
+    return manyUsersByIds(userCollection(this.session, withGroups), ids);
   }
 
   async listGroups(listing: Listing): Promise<Page<Group, TrailPosition>> {
@@ -80,10 +85,18 @@ export class LiveSource implements ReadSource, WriteSource {
     );
   }
 
-  usersByNames(userNames: string[]): Promise<Map<string, User[]>> {
+  usersByNames(userNames: string[], withGroups = false): Promise<Map<string, User[]>> {
     const { session } = this;
-    const find = (): Promise<Map<string, User[]>> => usersByNames(session, userNames);
+    const find = (): Promise<Map<string, User[]>> => usersByNames(session, userNames, withGroups);
     return session.isMutating ? session.budget.withoutReadLimit(find) : find();
+  }
+
+  groupIndex(): Promise<GroupIndex> {
+    return readGroupIndex(this.session);
+  }
+
+  keptWalks(): Promise<KeptWalks> {
+    return keptWalks(this.session);
   }
 
   allMembers(group: Group, search?: MemberSearch): Promise<Member[]> {
@@ -154,5 +167,6 @@ function rulesOf({
     maxLengths,
     requiredFields,
     idsMayBeAddresses: !hasWebexIds,
+    userNamesAreAddresses: hasWebexIds,
   };
 }

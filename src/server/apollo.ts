@@ -30,6 +30,7 @@ export function createApolloServer(
   { schema, serverOptions }: Subgraph,
   reporting: ApolloServerPlugin<GatewayContext>,
   logger: Logger,
+  typePrefix: string,
 ): ApolloServer<GatewayContext> {
   return new ApolloServer<GatewayContext>({
     schema,
@@ -44,7 +45,7 @@ export function createApolloServer(
     plugins: [
       ...serverOptions.plugins,
       reporting,
-      compiledExecution(serverOptions.formatError),
+      compiledExecution(serverOptions.formatError, typePrefix),
       tracingOnRequest(),
       ApolloServerPluginInlineTraceDisabled(),
       ApolloServerPluginCacheControlDisabled(),
@@ -61,9 +62,10 @@ export function createApolloServer(
  */
 function compiledExecution(
   formatError: Subgraph['serverOptions']['formatError'],
+  typePrefix: string,
 ): ApolloServerPlugin<GatewayContext> {
   // Tracing wraps every field of Apollo's schema in a resolver, so the compiler gets a schema of its own.
-  const execute = createCompilingExecutor(buildGatewaySchema());
+  const execute = createCompilingExecutor(buildGatewaySchema(typePrefix));
   const format = (error: GraphQLError): GraphQLFormattedError =>
     formatError(
       { ...error.toJSON(), extensions: { code: 'INTERNAL_SERVER_ERROR', ...error.extensions } },

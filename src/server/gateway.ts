@@ -45,7 +45,12 @@ async function start(settings: Settings, logger: Logger): Promise<Running> {
   const drain = new Drain();
   const { subgraph, isOpen } = await assembleSubgraph(settings, logger, metrics);
   try {
-    const apollo = createApolloServer(subgraph, reportingPlugin(logger, metrics), logger);
+    const apollo = createApolloServer(
+      subgraph,
+      reportingPlugin(logger, metrics),
+      logger,
+      settings.GRAPHQL_TYPE_PREFIX,
+    );
     await apollo.start();
     const app = await createHttpServer({
       settings,

@@ -10,6 +10,7 @@ import type { Logger } from 'pino';
 import type { Settings } from '../config/settings.js';
 import type { GatewayContext } from '../graphql/context.js';
 import { parseBody } from './body.js';
+import { isOwnClientsGet } from './csrf.js';
 import type { Drain } from './drain.js';
 import type { Metrics } from './metrics.js';
 import { registerPlayground, wantsPlayground } from './playground.js';
@@ -69,6 +70,8 @@ export async function createHttpServer(parts: HttpParts): Promise<FastifyInstanc
       if (sendPlayground && wantsPlayground(request)) return sendPlayground(reply);
       if (drain.isClosed)
         return refuse(reply, 503, 'UPSTREAM_UNAVAILABLE', 'The gateway is shutting down. Nothing was done.');
+      if (request.method === 'GET' && isOwnClientsGet(request.headers, settings.CORS_ORIGINS))
+        request.headers['apollo-require-preflight'] = 'true';
       // Answers depend on the caller, so no cache in between may keep one.
       reply.header('cache-control', 'no-store');
       return drain.track(reply.raw, execute.call(app, request, reply));

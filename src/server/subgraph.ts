@@ -51,7 +51,7 @@ export async function assembleSubgraph(
   const connection = await connectToDirectory(settings, logger, observer);
   const checkCaller = createCallerCheck(settings, (url) => connection.httpClientFor(url));
   const subgraph: Subgraph = {
-    schema: buildGatewaySchema(),
+    schema: buildGatewaySchema(settings.GRAPHQL_TYPE_PREFIX),
     serverOptions: {
       plugins: [
         operationLimitsPlugin(limits),

@@ -55,6 +55,11 @@ async function waitForCount(items: Locator, count: number): Promise<void> {
     .waitFor();
 }
 
+async function remove(row: Locator): Promise<void> {
+  await row.getByRole('button').click();
+  await button('Remove').click();
+}
+
 async function shownUserNames(): Promise<string[]> {
   const details = await memberRows().locator('small').allTextContents();
   return details.map((detail) => detail.replace(/.* · /, ''));
@@ -107,13 +112,13 @@ test('skips and doubles no one when members are removed between pages', async ()
   await openGroup(DEMO.everyoneGroupId);
   await waitForCount(memberRows(), PAGE_SIZE);
 
-  await memberRows().first().getByRole('button').click();
+  await remove(memberRows().first());
   await waitForCount(memberRows(), PAGE_SIZE - 1);
   await button('More members').click();
   await waitForCount(memberRows(), 2 * PAGE_SIZE - 1);
 
   // The member whom the cursor points at.
-  await memberRows().last().getByRole('button').click();
+  await remove(memberRows().last());
   await waitForCount(memberRows(), 2 * PAGE_SIZE - 2);
   await button('More members').click();
   await waitForCount(memberRows(), 3 * PAGE_SIZE - 2);
@@ -144,6 +149,48 @@ test('adds a person by keyboard, and the normalized cache updates the group list
   expect(await groupLinks().textContent()).toBe('Hackathon Volunteers 6 members');
   expect(await page.locator(':focus').textContent()).toBe('Add person');
   expect(new Set(sent.map(({ operationName }) => operationName))).toEqual(new Set(['People', 'AddMember']));
+});
+
+test('finds one person among 2,000, sorts the matches, and removes no one unasked', async () => {
+  await openGroup(DEMO.everyoneGroupId);
+  await page.getByLabel('Search members').fill('okafor maya');
+  await waitForCount(memberRows(), 1);
+  await button('Remove Maya Okafor').click();
+  await button('Cancel').click();
+  expect(sent.map(({ operationName }) => operationName)).not.toContain('RemoveMember');
+
+  await page.getByLabel('Search members').fill('okafor');
+  await page.getByLabel('Order').selectOption('NAME_DESC');
+  const { group } = await ask(
+    `{ group(id: "${DEMO.everyoneGroupId}") { members(search: "okafor", orderBy: NAME_DESC, first: 1) { nodes { display } } } }`,
+  );
+  await memberRows().first().getByText(group.members.nodes[0].display).waitFor();
+});
+
+test("a person's page shows each group with its chain, a newly nested one too", async () => {
+  await page.goto(appUrl);
+  await button('New group').click();
+  await page.getByLabel('Name').fill('Umbrella');
+  await page.keyboard.press('Enter');
+  await button('Add group').click();
+  await page.getByLabel('Group name').fill('site rel');
+  await page
+    .getByRole('dialog')
+    .getByRole('button', { name: /Site Reliability/ })
+    .click();
+  await waitForCount(memberRows(), 1);
+
+  await page.goto(`${appUrl}/#person=${DEMO.nestedPersonId}`);
+  const chainOf = (name: string) =>
+    page
+      .getByRole('list', { name: 'Their groups' })
+      .getByRole('listitem')
+      .filter({ has: page.getByRole('link', { name, exact: true }) })
+      .locator('small')
+      .textContent();
+  expect(await chainOf('Site Reliability')).toBe('Direct member');
+  expect(await chainOf('Engineering')).toBe('Through Site Reliability › Engineering Platform');
+  expect(await chainOf('Umbrella')).toBe('Through Site Reliability');
 });
 
 test('creates a group and deletes it', async () => {

@@ -40,6 +40,15 @@ describe('npm start', () => {
     expect(await ask(AUDIENCES)).toEqual({ data: { channels: CHANNELS } });
   });
 
+  test('follows an address to its person', async () => {
+    const { data } = await ask('{ channels { moderator { displayName } } }');
+    expect(data.channels.map(({ moderator }) => moderator?.displayName)).toEqual([
+      'Maya Okafor',
+      'Zoë Lindström',
+      null,
+    ]);
+  });
+
   test('follows a group to its channels', async () => {
     expect(await ask('{ groups(search: "All Employees") { nodes { channels { name } } } }')).toEqual({
       data: { groups: { nodes: [{ channels: [{ name: 'announcements' }, { name: 'watercooler' }] }] } },

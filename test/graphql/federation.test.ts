@@ -4,10 +4,10 @@ import { ApolloServer } from '@apollo/server';
 import { ApolloServerPluginInlineTraceDisabled } from '@apollo/server/plugin/disabled';
 import { startStandaloneServer } from '@apollo/server/standalone';
 import { buildSubgraphSchema } from '@apollo/subgraph';
-import { expect, test } from '@jest/globals';
+import { describe, expect, test } from '@jest/globals';
 import { parse } from 'graphql';
 import { runToEnd } from '../support/cli.js';
-import { clientFor, closeAfterTest, codesOf, startWorld } from '../support/world.js';
+import { clientFor, closeAfterTest, codesOf, idsOf, sorted, startWorld, times } from '../support/world.js';
 
 const PROJECTS = parse(`
   extend schema @link(url: "https://specs.apollo.dev/federation/v2.3", import: ["@key", "@shareable"])
@@ -24,8 +24,8 @@ async function listen(options, context?) {
   return closeAfterTest(url, () => server.stop());
 }
 
-async function startSupergraph(groupsSdl?) {
-  const world = await startWorld();
+async function startSupergraph(groupsSdl?, options = {}, projects = PROJECTS) {
+  const world = await startWorld(options);
   const resolvers = {
     Query: {
       user: (_, { id }) => ({ id, account: { id } }),
@@ -34,7 +34,7 @@ async function startSupergraph(groupsSdl?) {
     Group: { project: ({ id }) => `Project of ${id}` },
   };
   const projectsUrl = await listen({
-    schema: buildSubgraphSchema({ typeDefs: PROJECTS, resolvers }),
+    schema: buildSubgraphSchema({ typeDefs: projects, resolvers }),
     plugins: [ApolloServerPluginInlineTraceDisabled()],
   });
   const { supergraphSdl, errors } = composeServices([
@@ -43,7 +43,7 @@ async function startSupergraph(groupsSdl?) {
       url: world.url,
       typeDefs: parse(groupsSdl ?? (await world.one('{ _service { sdl } }')).sdl),
     },
-    { name: 'projects', url: projectsUrl, typeDefs: PROJECTS },
+    { name: 'projects', url: projectsUrl, typeDefs: projects },
   ]);
   expect(errors).toBeUndefined();
   const willSendRequest = ({ request, context }) =>
@@ -126,4 +126,60 @@ test('a router that asks for a trace gets one of the fields, and others get none
   const { extensions } = await post(query, {}, { 'apollo-federation-include-trace': 'ftv1' });
   expect(Buffer.from(extensions.ftv1, 'base64').toString('latin1')).toMatch(/group.*displayName.*String!/s);
   expect((await post(query)).data).toEqual({ group: { displayName: 'Team' } });
+});
+
+test('100 entities by userName are two calls, with null for an unknown address', async () => {
+  const { one, proxy, addUsers } = await startWorld();
+  const ids = addUsers(99);
+  const keys = times(100, (index) => ({
+    __typename: 'DirectoryUser',
+    userName: `Person${index + 1}@example.com`,
+  }));
+  const query =
+    'query ($keys: [_Any!]!) { _entities(representations: $keys) { ... on DirectoryUser { id groups { nodes { id } } } } }';
+  expect([idsOf(await one(query, { keys })), proxy.calls.length]).toEqual([[...ids, null], 2]);
+});
+
+describe('GRAPHQL_TYPE_PREFIX', () => {
+  const RIVAL = parse(`
+    extend schema @link(url: "https://specs.apollo.dev/federation/v2.3", import: ["@key"])
+    type Query { teams(ids: [ID!]!): [ScimGroup], club: Group }
+    type Group { name: String, owner: Owner, member: Member }
+    type Owner { id: Int }
+    enum Member { GOLD }
+    type ScimGroup @key(fields: "id") { id: ID! }
+  `);
+  const sdlWith = async (env) => (await runToEnd(['schema'], { env })).stdout;
+
+  test('lets a supergraph keep its own Group, Owner and Member, at the same number of calls', async () => {
+    const plain = { name: 'groups', typeDefs: parse(await sdlWith({})) };
+    expect(composeServices([plain, { name: 'projects', typeDefs: RIVAL }]).errors).toBeDefined();
+
+    const options = { GRAPHQL_TYPE_PREFIX: 'Scim' };
+    const { supergraph, proxy, addUsers, addGroup } = await startSupergraph(
+      await sdlWith(options),
+      options,
+      RIVAL,
+    );
+    const ids = times(3, () => addGroup('Team', addUsers(2)));
+    const query = `query ($ids: [ID!]!, $type: ScimMemberType) { teams(ids: $ids) { __typename ...Size } }
+      fragment Size on ScimGroup { members(type: $type) { nodes { user { groups { totalCount } } } } }`;
+    const nodes = times(2, () => ({ user: { groups: { totalCount: 1 } } }));
+    expect(await supergraph.one(query, { ids })).toEqual(
+      ids.map(() => ({ __typename: 'ScimGroup', members: { nodes } })),
+    );
+    expect(proxy.calls.map(({ path }) => path)).toEqual(['/Groups', '/Users']);
+  });
+
+  test('renames every type but the roots and the shared ones', async () => {
+    const { stdout } = await runToEnd(['schema', '--client'], { env: { GRAPHQL_TYPE_PREFIX: 'Scim' } });
+    const names = parse(stdout).definitions.map(({ name }) => name.value);
+    expect(sorted(names.filter((name) => !name.startsWith('Scim')))).toEqual([
+      'DateTime',
+      'JSON',
+      'Mutation',
+      'PageInfo',
+      'Query',
+    ]);
+  });
 });

@@ -82,6 +82,15 @@ const sequence = fc.record({
   steps: fc.array(step, { minLength: 1, maxLength: 5 }),
 });
 
+/** Found by a long run: the read that would confirm a put-back fails. */
+const unconfirmedPutBack = (at) => ({
+  quirks: { showsEmptyLists: true },
+  removal: 'value-list',
+  groupCount: 0,
+  people: [0],
+  steps: [{ kind: 'together', callers: ['remove'], people: [0], fault: { at, kind: 'refused' } }],
+});
+
 const tally = { reads: 0, readErrors: 0, writes: 0, clean: 0, putBack: 0, outsideRemovals: 0, concurrent: 0 };
 
 /** One sequence's directory: a team, of which three anchors are never named by a caller. */
@@ -312,7 +321,13 @@ test(
           if (mayHaveBanned) gateways.delete(drawn.removal);
         }
       }),
-      { seed: SEED, numRuns: RUNS, endOnFailure: !process.env.MODEL_SHRINK, includeErrorInReport: true },
+      {
+        seed: SEED,
+        numRuns: RUNS + 3,
+        examples: [4, 5, 6].map((at) => [unconfirmedPutBack(at)]),
+        endOnFailure: !process.env.MODEL_SHRINK,
+        includeErrorInReport: true,
+      },
     );
     if (process.env.MODEL_RUNS) console.info(tally);
     expect(tally.readErrors).toBeLessThan(tally.reads / 4);

@@ -48,10 +48,13 @@ test('any text in `search` or `where` reaches the directory as one literal', asy
     fc.asyncProperty(fc.oneof(anyText, fc.constant('\ud800')), async (text) => {
       proxy.reset();
       await data(query, { text });
-      expect(proxy.calls.map(({ query }) => dissect(query.filter)).sort()).toEqual([
-        ['displayName sw ? and not (externalId co ?)', text, text],
-        ['userName sw ? or displayName sw ?', text, text],
-      ]);
+      const sentTo = (path) => dissect(proxy.calls.find((call) => call.path === path).query.filter ?? '');
+      expect(sentTo('/Groups')).toEqual(['displayName sw ? and not (externalId co ?)', text, text]);
+      const [shape, ...literals] = sentTo('/Users');
+      const terms = /(userName|displayName|name\.(given|family)Name) sw \?|displayName ew \?/g;
+      expect(shape.replace(terms, '').replace(/[()]| or | and /g, '')).toBe('');
+      const words = text.split(/[\s,]+/).filter(Boolean);
+      expect(words.filter((word) => !literals.some((literal) => literal.includes(word)))).toEqual([]);
     }),
     SEEDED,
   );

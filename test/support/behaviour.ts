@@ -56,6 +56,31 @@ export function describeBehaviour(start, lacks = []) {
     ]);
   });
 
+  testWith('reading members')(
+    "members are searched and sorted, and a person's groups are found",
+    async () => {
+      const { one, addUsers, addGroup } = await start();
+      const users = await addUsers(3);
+      const id = await addGroup('Team', users);
+      const parents = has('nesting') ? [await addGroup('Parent', [], [id])] : [];
+      const { userName } = await one(`{ directoryUser(id: "${users[1]}") { userName } }`);
+      const group = await one(`{ group(id: "${id}") {
+      found: members(search: "${userName}") { nodes { id } }
+      sorted: members(orderBy: NAME_DESC) { nodes { id } }
+      memberOf { nodes { id } }
+    } }`);
+      expect(Object.values(group).map(({ nodes }) => idsOf(nodes))).toEqual([
+        [users[1]],
+        users.toReversed(),
+        parents,
+      ]);
+      const [user] = await one(
+        `{ directoryUsersByUserNames(userNames: ["<${userName}>"]) { transitiveGroups { nodes { id } } } }`,
+      );
+      expect(idsOf(user.transitiveGroups.nodes)).toEqual(sorted([id, ...parents]));
+    },
+  );
+
   test('groups are searched, and paged by cursor or offset', async () => {
     const { one, walk, addGroup } = await start();
     await inOrder(['Other', ...teams(23)], (name) => addGroup(name));

@@ -4,7 +4,8 @@ import { relayStylePagination } from '@apollo/client/utilities';
 export const cache = new InMemoryCache({
   typePolicies: {
     Query: { fields: { groups: relayStylePagination(['search']) } },
-    Group: { fields: { members: relayStylePagination() } },
+    Group: { fields: { members: relayStylePagination(['search', 'orderBy']) } },
+    DirectoryUser: { fields: { transitiveGroups: relayStylePagination() } },
   },
 });
 

@@ -3,7 +3,14 @@ import { DirectoryError } from '../../model/errors.js';
 import type { DirectoryRules } from '../../model/source.js';
 import { WEBEX_GROUP } from '../../model/urns.js';
 import { allOf, anyOf, compare, negate, oneOf, type Filter, type Operator } from '../../model/filter.js';
+import { wordsOf } from '../../model/names.js';
 import { parseFilter } from './filter-parser.js';
+import { unwrapUserName } from './user-names.js';
+
+const PERSON_PATHS = ['userName', 'displayName', 'name.givenName', 'name.familyName'];
+/** Each word takes five terms, and Webex refuses a filter of many more than fifty. */
+const MAX_WORDS = 6;
+const MAX_WORDS_LENGTH = 200;
 
 type Maybe<T> = T | null | undefined;
 
@@ -36,7 +43,24 @@ export function groupFilter({ search, where, filter }: Criteria, rules: Director
 }
 
 export function userFilter({ search, filter }: Criteria): Filter {
-  return allOf([prefix(search, ['userName', 'displayName']), raw(filter)]);
+  return allOf([personSearch(search?.trim()), raw(filter)]);
+}
+
+/** Only `sw` and `ew`, on attributes for which Webex documents them. */
+function personSearch(text: Maybe<string>): Filter {
+  if (!text) return true;
+  const address = unwrapUserName(text);
+  const words = wordsOf(text);
+  // The last word of `displayName` stands in for the surname of someone who has no `name`.
+  const hasWord = (word: string): Filter =>
+    anyOf([prefix(word, PERSON_PATHS), { ...compare('displayName', 'ew', ` ${word}`), anyCase: true }]);
+  return anyOf([
+    words.length <= MAX_WORDS && text.length <= MAX_WORDS_LENGTH
+      ? allOf(words.map(hasWord))
+      : prefix(text, ['userName', 'displayName']),
+    words.length > 1 && prefix(text, ['displayName', 'name.familyName']),
+    address !== text && address !== '' && prefix(address, ['userName']),
+  ]);
 }
 
 function prefix(text: Maybe<string>, paths: string[]): Filter {

@@ -1,61 +1,75 @@
-// Breadth-first walks through nested groups. Each level is one batch, and each group is read once.
+// Breadth-first walks down through nested groups. Each level is one batch, and each group is read once.
 import { nullIfNotFound } from '../../model/errors.js';
 import { memberKey, type Group, type Member, type MemberType } from '../../model/resources.js';
-import type { Page } from '../../model/pages.js';
 import type { Directory } from '../directory.js';
 import { sortedById } from './by-id.js';
-import { allMembers } from './members.js';
 import { withTypes } from './member-types.js';
-
-export interface DepthPosition {
-  depth: number;
-  id: string;
-}
-
-export interface TransitiveRequest {
-  type?: MemberType;
-  after?: DepthPosition;
-  first: number;
-  /** Without a count to give, the walk stops once the page is full. */
-  counts: boolean;
-}
+import { allMembers } from './members.js';
 
 /** A group, and the chain that leads to it from the root. */
-interface Visit {
+export interface Visit {
   group: Group;
   parent?: Visit;
 }
 
-/** Ordered by depth, then id, so that the order does not depend on how the directory lists members. */
-export async function transitiveMembers(
-  directory: Directory,
-  root: Group,
-  { type, after, first, counts }: TransitiveRequest,
-): Promise<Page<Member, DepthPosition>> {
-  const seen = new Set([memberKey({ id: root.id, type: 'GROUP' })]);
-  const ahead: (DepthPosition & { member: Member })[] = [];
-  let total = 0;
-  let level: Visit[] = [{ group: root }];
+export interface Sighting {
+  /** The member's key. */
+  id: string;
+  member: Member;
+  holder: Visit;
+}
 
-  for (let depth = 0; level.length > 0; depth++) {
-    const found = await unseenMembers(directory, level, seen, type);
-    for (const { id, member } of sortedById(found)) {
-      if (type && member.type !== type) continue;
-      total++;
-      const isAhead = !after || depth > after.depth || (depth === after.depth && id > after.id);
-      if (isAhead && ahead.length <= first) ahead.push({ depth, id, member });
-    }
-    if (!counts && ahead.length > first) break;
-    level = await nextLevel(directory, found);
+/** Call `readLevel` and `goDown` in turn until it `isOver`. Each member is sighted once, where it is nearest. */
+export class Descent {
+  level: Visit[];
+  private readonly seen: Set<string>;
+  private sighted: Sighting[] = [];
+
+  /** `selecting`: the caller keeps only this type, so a member of unknown type must not pass in silence. */
+  constructor(
+    private readonly directory: Directory,
+    root: Group,
+    private readonly selecting?: MemberType,
+  ) {
+    this.level = [{ group: root }];
+    this.seen = new Set([memberKey({ id: root.id, type: 'GROUP' })]);
   }
 
-  return {
-    nodes: ahead.slice(0, first).map(({ member }) => member),
-    totalCount: counts ? total : null,
-    hasNextPage: ahead.length > first,
-    hasPreviousPage: after !== undefined,
-    positionAfter: (index) => ({ depth: ahead[index]?.depth ?? 0, id: ahead[index]?.id ?? '' }),
-  };
+  get isOver(): boolean {
+    return this.level.length === 0;
+  }
+
+  /** In order of id, so that nothing depends on how the directory lists members. */
+  async readLevel(): Promise<Sighting[]> {
+    const { directory, level, seen, selecting } = this;
+    const lists = await Promise.all(
+      level.map(async (visit) => withTypes(directory, await membersAt(directory, visit), selecting)),
+    );
+    directory.examine(lists.reduce((sum, list) => sum + list.length, 0));
+    const found: Sighting[] = [];
+    level.forEach((holder, index) => {
+      for (const member of lists[index] ?? []) {
+        const id = memberKey(member);
+        if (!seen.has(id)) found.push({ id, member, holder });
+        seen.add(id);
+      }
+    });
+    return (this.sighted = sortedById(found));
+  }
+
+  async goDown(): Promise<void> {
+    const nested = this.sighted.filter(({ member }) => member.type === 'GROUP');
+    const groups = await Promise.all(nested.map(({ member }) => this.directory.groups.load(member.id, true)));
+    this.level = groups.flatMap((group, index) => (group ? { group, parent: nested[index]?.holder } : []));
+  }
+
+  /** Takes up an earlier walk below its `lastDepth`. Chains then skip the levels in between. */
+  resume(met: { id: string; member: Member; depth: number }[], lastDepth: number): Promise<void> {
+    const holder = this.level[0] as Visit;
+    for (const { id } of met) this.seen.add(id);
+    this.sighted = met.filter(({ depth }) => depth === lastDepth).map((entry) => ({ ...entry, holder }));
+    return this.goDown();
+  }
 }
 
 export async function hasDirectMember(
@@ -68,14 +82,20 @@ export async function hasDirectMember(
 
 /** A shortest chain from `root` to a group that holds the member. Empty when there is none. */
 export async function membershipPath(directory: Directory, root: Group, memberId: string): Promise<Group[]> {
-  const seen = new Set([memberKey({ id: root.id, type: 'GROUP' })]);
-  let level: Visit[] = [{ group: root }];
-  while (level.length > 0) {
-    const holder = await findHolder(directory, level, memberId, memberId === root.id);
+  const descent = new Descent(directory, root);
+  while (!descent.isOver) {
+    const holder = await findHolder(directory, descent.level, memberId, memberId === root.id);
     if (holder) return chainTo(holder);
-    level = await nextLevel(directory, await unseenMembers(directory, level, seen));
+    await descent.readLevel();
+    await descent.goDown();
   }
   return [];
+}
+
+export function chainTo(visit: Visit): Group[] {
+  const chain: Group[] = [];
+  for (let link: Visit | undefined = visit; link; link = link.parent) chain.unshift(link.group);
+  return chain;
 }
 
 async function findHolder(
@@ -84,7 +104,7 @@ async function findHolder(
   memberId: string,
   isRootId: boolean,
 ): Promise<Visit | undefined> {
-  // As in `transitiveMembers`, a cycle does not make a group its own member.
+  // A cycle does not make a group its own member.
   const isSought = ({ id, type }: Member): boolean => id === memberId && (!isRootId || type === 'USER');
   const atHand = level.find(({ group }) => group.inline?.members.some(isSought));
   if (atHand) return atHand;
@@ -95,40 +115,6 @@ async function findHolder(
   return undefined;
 }
 
-interface Sighting {
-  /** The member's key. */
-  id: string;
-  member: Member;
-  holder: Visit;
-}
-
-async function unseenMembers(
-  directory: Directory,
-  level: Visit[],
-  seen: Set<string>,
-  selecting?: MemberType,
-): Promise<Sighting[]> {
-  const lists = await Promise.all(
-    level.map(async (visit) => withTypes(directory, await membersAt(directory, visit), selecting)),
-  );
-  directory.examine(lists.reduce((sum, list) => sum + list.length, 0));
-  const found: Sighting[] = [];
-  level.forEach((holder, index) => {
-    for (const member of lists[index] ?? []) {
-      const id = memberKey(member);
-      if (!seen.has(id)) found.push({ id, member, holder });
-      seen.add(id);
-    }
-  });
-  return found;
-}
-
-async function nextLevel(directory: Directory, found: Sighting[]): Promise<Visit[]> {
-  const nested = sortedById(found.filter(({ member }) => member.type === 'GROUP'));
-  const groups = await Promise.all(nested.map(({ member }) => directory.groups.load(member.id, true)));
-  return groups.flatMap((group, index) => (group ? { group, parent: nested[index]?.holder } : []));
-}
-
 /** A nested group that no longer exists has no members. */
 async function membersAt(
   directory: Directory,
@@ -137,8 +123,4 @@ async function membersAt(
 ): Promise<Member[]> {
   const members = allMembers(directory, group, soughtId);
   return parent ? ((await members.catch(nullIfNotFound)) ?? []) : members;
-}
-
-function chainTo({ group, parent }: Visit): Group[] {
-  return parent ? [...chainTo(parent), group] : [group];
 }

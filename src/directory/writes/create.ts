@@ -9,15 +9,10 @@ import {
   throwIfAllTurnedAway,
   type GroupOutcome,
 } from '../outcome.js';
+import type { UsersByName } from '../reads/user-names.js';
 import { checkFields, type FieldInput } from './field-input.js';
 import { InputCheck, type Maybe } from './input-check.js';
-import {
-  checkMembers,
-  resolveMembers,
-  userNamesIn,
-  type MemberInput,
-  type UsersByName,
-} from './member-input.js';
+import { checkMembers, resolveMembers, userNamesIn, type MemberInput } from './member-input.js';
 
 export interface GroupInput extends FieldInput {
   members?: Maybe<MemberInput[]>;

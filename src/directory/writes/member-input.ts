@@ -1,5 +1,7 @@
-import type { MemberReference, MemberType, User } from '../../model/resources.js';
+import { DirectoryError } from '../../model/errors.js';
+import type { MemberReference, MemberType } from '../../model/resources.js';
 import type { Directory } from '../directory.js';
+import { spellingsOf, userNamed, type UsersByName } from '../reads/user-names.js';
 import { isAddress, type InputCheck, type Maybe } from './input-check.js';
 
 export interface MemberInput {
@@ -8,17 +10,13 @@ export interface MemberInput {
   type?: Maybe<MemberType>;
 }
 
-export type UsersByName = Map<string, User[]>;
-
-const MAX_USER_NAME_LENGTH = 512;
-
 /** The names to look up. An id that looks like an address is one too, in case it was meant as a `userName`. */
 export function userNamesIn({ source }: Directory, inputs: MemberInput[]): string[] {
   const { idsMayBeAddresses } = source.rules;
   return inputs.flatMap(({ id, userName }) => {
-    const name = (id ?? userName)?.trim();
-    const isName = id == null || (idsMayBeAddresses && isAddress(name ?? ''));
-    return isName && name && name.length <= MAX_USER_NAME_LENGTH ? name : [];
+    const name = (id ?? userName ?? '').trim();
+    const isName = id == null || (idsMayBeAddresses && isAddress(name));
+    return isName ? spellingsOf(name) : [];
   });
 }
 
@@ -42,15 +40,14 @@ export function checkMembers(
   inputs.forEach((input, index) => {
     const field = [...at, String(index)];
     const type = check.memberType(input.type, [...field, 'type']);
-    const id = identify(check, input, field, users);
+    const { id, display } = identify(check, input, field, users) ?? {};
     if (id === undefined) return;
     if (input.userName != null && type !== 'USER') {
       check.refuse([...field, 'type'], 'Only a USER can be named by `userName`.');
     } else if ((members.get(id)?.type ?? type) !== type) {
       check.refuse([...field, 'type'], 'This member is listed twice, with different types.');
     }
-    const [user] = users.get(input.userName?.trim().toLowerCase() ?? '') ?? [];
-    members.set(id, { id, type, display: user?.displayName });
+    members.set(id, { id, type, display });
   });
   return [...members.values()];
 }
@@ -60,23 +57,16 @@ function identify(
   { id, userName }: MemberInput,
   field: string[],
   users: UsersByName,
-): string | undefined {
-  if (id != null && userName == null) return checkId(check, id, [...field, 'id'], users);
+): Omit<MemberReference, 'type'> | undefined {
+  if (id != null && userName == null) return { id: checkId(check, id, [...field, 'id'], users) };
   if (id != null || userName == null) {
     check.refuse(field, 'Give exactly one of `id` and `userName`.');
     return undefined;
   }
-  const name = userName.trim();
-  const nameField = [...field, 'userName'];
-  const [match, rival] = users.get(name.toLowerCase()) ?? [];
-  if (name === '' || name.length > MAX_USER_NAME_LENGTH) {
-    check.refuse(nameField, `A \`userName\` must have 1 to ${MAX_USER_NAME_LENGTH} characters.`);
-  } else if (match === undefined) {
-    check.refuse(nameField, `No user is named ${JSON.stringify(name)}.`, 'NOT_FOUND');
-  } else if (rival !== undefined) {
-    check.refuse(nameField, `Several users are named ${JSON.stringify(name)}. Give the \`id\`.`);
-  }
-  return match?.id;
+  const user = userNamed(userName, users);
+  if (!(user instanceof DirectoryError)) return { id: user.id, display: user.displayName };
+  check.refuse([...field, 'userName'], user.message, user.code);
+  return undefined;
 }
 
 /** Removing an id that no one has succeeds, so an address in its place would leave the person in unnoticed. */

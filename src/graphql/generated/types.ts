@@ -46,13 +46,27 @@ export type DirectoryUser = {
   givenName?: Maybe<Scalars['String']['output']>;
   groups?: Maybe<GroupConnection>;
   id: Scalars['ID']['output'];
+  ownedGroups?: Maybe<GroupConnection>;
   photoUrl?: Maybe<Scalars['String']['output']>;
   title?: Maybe<Scalars['String']['output']>;
+  transitiveGroups?: Maybe<GroupConnection>;
   userName: Scalars['String']['output'];
 };
 
 
 export type DirectoryUserGroupsArgs = {
+  after?: InputMaybe<Scalars['String']['input']>;
+  first?: InputMaybe<Scalars['Int']['input']>;
+};
+
+
+export type DirectoryUserOwnedGroupsArgs = {
+  after?: InputMaybe<Scalars['String']['input']>;
+  first?: InputMaybe<Scalars['Int']['input']>;
+};
+
+
+export type DirectoryUserTransitiveGroupsArgs = {
   after?: InputMaybe<Scalars['String']['input']>;
   first?: InputMaybe<Scalars['Int']['input']>;
 };
@@ -81,6 +95,7 @@ export type Group = {
   inheritances: Array<GroupInheritance>;
   managedBy: Array<GroupDelegate>;
   memberCount?: Maybe<Scalars['Int']['output']>;
+  memberOf?: Maybe<GroupConnection>;
   members?: Maybe<MemberConnection>;
   membershipPath?: Maybe<Array<Group>>;
   meta: GroupMeta;
@@ -103,9 +118,18 @@ export type GroupHasMemberArgs = {
 };
 
 
+export type GroupMemberOfArgs = {
+  after?: InputMaybe<Scalars['String']['input']>;
+  first?: InputMaybe<Scalars['Int']['input']>;
+  transitive?: InputMaybe<Scalars['Boolean']['input']>;
+};
+
+
 export type GroupMembersArgs = {
   after?: InputMaybe<Scalars['String']['input']>;
   first?: InputMaybe<Scalars['Int']['input']>;
+  orderBy?: InputMaybe<GroupMemberOrder>;
+  search?: InputMaybe<Scalars['String']['input']>;
   type?: InputMaybe<MemberType>;
 };
 
@@ -118,6 +142,8 @@ export type GroupMembershipPathArgs = {
 export type GroupTransitiveMembersArgs = {
   after?: InputMaybe<Scalars['String']['input']>;
   first?: InputMaybe<Scalars['Int']['input']>;
+  orderBy?: InputMaybe<GroupMemberOrder>;
+  search?: InputMaybe<Scalars['String']['input']>;
   type?: InputMaybe<MemberType>;
 };
 
@@ -168,6 +194,10 @@ export type GroupInheritanceInput = {
   type?: InputMaybe<Scalars['String']['input']>;
   value: Scalars['String']['input'];
 };
+
+export type GroupMemberOrder =
+  | 'NAME_ASC'
+  | 'NAME_DESC';
 
 export type GroupMeta = {
   __typename?: 'GroupMeta';
@@ -406,6 +436,8 @@ export type Query = {
   __typename?: 'Query';
   directoryUser?: Maybe<DirectoryUser>;
   directoryUsers?: Maybe<DirectoryUserConnection>;
+  directoryUsersByIds?: Maybe<Array<Maybe<DirectoryUser>>>;
+  directoryUsersByUserNames?: Maybe<Array<Maybe<DirectoryUser>>>;
   group?: Maybe<Group>;
   groups?: Maybe<GroupConnection>;
   groupsByIds?: Maybe<Array<Maybe<Group>>>;
@@ -422,6 +454,16 @@ export type QueryDirectoryUsersArgs = {
   filter?: InputMaybe<Scalars['String']['input']>;
   first?: InputMaybe<Scalars['Int']['input']>;
   search?: InputMaybe<Scalars['String']['input']>;
+};
+
+
+export type QueryDirectoryUsersByIdsArgs = {
+  ids: Array<Scalars['ID']['input']>;
+};
+
+
+export type QueryDirectoryUsersByUserNamesArgs = {
+  userNames: Array<Scalars['String']['input']>;
 };
 
 
@@ -552,7 +594,8 @@ export type FederationTypes = {
 export type FederationReferenceTypes = {
   DirectoryUser:
     ( { __typename: 'DirectoryUser' }
-    & GraphQLRecursivePick<FederationTypes['DirectoryUser'], {"id":true}> );
+    & ( GraphQLRecursivePick<FederationTypes['DirectoryUser'], {"id":true}>
+        | GraphQLRecursivePick<FederationTypes['DirectoryUser'], {"userName":true}> ) );
   Group:
     ( { __typename: 'Group' }
     & GraphQLRecursivePick<FederationTypes['Group'], {"id":true}> );
@@ -578,6 +621,7 @@ export type ResolversTypes = {
   GroupEdge: ResolverTypeWrapper<Omit<GroupEdge, 'node'> & { node: ResolversTypes['Group'] }>;
   GroupInheritance: ResolverTypeWrapper<GroupInheritance>;
   GroupInheritanceInput: GroupInheritanceInput;
+  GroupMemberOrder: GroupMemberOrder;
   GroupMeta: ResolverTypeWrapper<GroupMeta>;
   GroupOrder: GroupOrder;
   GroupOrderDirection: GroupOrderDirection;
@@ -676,8 +720,10 @@ export type DirectoryUserResolvers<ContextType = GatewayContext, ParentType exte
   givenName?: Resolver<Maybe<ResolversTypes['String']>, ParentType, ContextType>;
   groups?: Resolver<Maybe<ResolversTypes['GroupConnection']>, ParentType, ContextType, RequireFields<DirectoryUserGroupsArgs, 'first'>>;
   id?: Resolver<ResolversTypes['ID'], ParentType, ContextType>;
+  ownedGroups?: Resolver<Maybe<ResolversTypes['GroupConnection']>, ParentType, ContextType, RequireFields<DirectoryUserOwnedGroupsArgs, 'first'>>;
   photoUrl?: Resolver<Maybe<ResolversTypes['String']>, ParentType, ContextType>;
   title?: Resolver<Maybe<ResolversTypes['String']>, ParentType, ContextType>;
+  transitiveGroups?: Resolver<Maybe<ResolversTypes['GroupConnection']>, ParentType, ContextType, RequireFields<DirectoryUserTransitiveGroupsArgs, 'first'>>;
   userName?: Resolver<ResolversTypes['String'], ParentType, ContextType>;
 };
 
@@ -703,6 +749,7 @@ export type GroupResolvers<ContextType = GatewayContext, ParentType extends Reso
   inheritances?: Resolver<Array<ResolversTypes['GroupInheritance']>, ParentType, ContextType>;
   managedBy?: Resolver<Array<ResolversTypes['GroupDelegate']>, ParentType, ContextType>;
   memberCount?: Resolver<Maybe<ResolversTypes['Int']>, ParentType, ContextType>;
+  memberOf?: Resolver<Maybe<ResolversTypes['GroupConnection']>, ParentType, ContextType, RequireFields<GroupMemberOfArgs, 'first' | 'transitive'>>;
   members?: Resolver<Maybe<ResolversTypes['MemberConnection']>, ParentType, ContextType, RequireFields<GroupMembersArgs, 'first'>>;
   membershipPath?: Resolver<Maybe<Array<ResolversTypes['Group']>>, ParentType, ContextType, RequireFields<GroupMembershipPathArgs, 'memberId'>>;
   meta?: Resolver<ResolversTypes['GroupMeta'], ParentType, ContextType>;
@@ -830,6 +877,8 @@ export type PageInfoResolvers<ContextType = GatewayContext, ParentType extends R
 export type QueryResolvers<ContextType = GatewayContext, ParentType extends ResolversParentTypes['Query'] = ResolversParentTypes['Query']> = {
   directoryUser?: Resolver<Maybe<ResolversTypes['DirectoryUser']>, ParentType, ContextType, RequireFields<QueryDirectoryUserArgs, 'id'>>;
   directoryUsers?: Resolver<Maybe<ResolversTypes['DirectoryUserConnection']>, ParentType, ContextType, RequireFields<QueryDirectoryUsersArgs, 'first'>>;
+  directoryUsersByIds?: Resolver<Maybe<Array<Maybe<ResolversTypes['DirectoryUser']>>>, ParentType, ContextType, RequireFields<QueryDirectoryUsersByIdsArgs, 'ids'>>;
+  directoryUsersByUserNames?: Resolver<Maybe<Array<Maybe<ResolversTypes['DirectoryUser']>>>, ParentType, ContextType, RequireFields<QueryDirectoryUsersByUserNamesArgs, 'userNames'>>;
   group?: Resolver<Maybe<ResolversTypes['Group']>, ParentType, ContextType, RequireFields<QueryGroupArgs, 'id'>>;
   groups?: Resolver<Maybe<ResolversTypes['GroupConnection']>, ParentType, ContextType, RequireFields<QueryGroupsArgs, 'first'>>;
   groupsByIds?: Resolver<Maybe<Array<Maybe<ResolversTypes['Group']>>>, ParentType, ContextType, RequireFields<QueryGroupsByIdsArgs, 'ids'>>;

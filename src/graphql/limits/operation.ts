@@ -19,6 +19,7 @@ import { isObject } from '../../model/json.js';
 import { BATCH_SIZE } from '../../model/source.js';
 import { limitExceeded } from '../errors.js';
 import { isIncluded, type Variables } from '../selection.js';
+import { typeNameIn } from '../type-names.js';
 import { fragmentsOf, inputTooDeep } from './document.js';
 import { MAX_BULK_ITEMS, MAX_IDS, MAX_PAGE_SIZE, type Limits } from './limits.js';
 
@@ -31,7 +32,7 @@ const ASSUMED_LENGTH: Record<string, number> = {
 };
 /** Aliases can make a node arbitrarily wide, so this many field values count as a node too. */
 const VALUES_PER_NODE = 10;
-const ENTITY_TYPES: unknown[] = ['Group', 'DirectoryUser'];
+const LOOK_UPS = ['groupsByIds', 'directoryUsersByIds', 'directoryUsersByUserNames'];
 
 export interface Operation {
   schema: GraphQLSchema;
@@ -81,8 +82,10 @@ export function assertWithinLimits(
 
       const args = argumentsOf(node, variables);
       assertArgumentsFit(name, args, limits);
-      const keys = listOf(args.ids ?? args.representations ?? args.inputs);
-      if (type === schema.getQueryType()) for (const key of keys) idsToRead.add(isObject(key) ? key.id : key);
+      if (args.representations) assertAreEntities(listOf(args.representations), schema);
+      const keys = listOf(args.ids ?? args.userNames ?? args.representations ?? args.inputs);
+      if (type === schema.getQueryType())
+        for (const key of keys) idsToRead.add(isObject(key) ? (key.id ?? key.userName) : key);
 
       let length = 1;
       if (isListType(getNullableType(field.type))) {
@@ -129,16 +132,9 @@ function assertArgumentsFit(field: string, args: Arguments, limits: Limits): voi
   if (where !== undefined && JSON.stringify(where).length > 4 * MAX_FILTER_LENGTH) {
     throw limitExceeded(`\`where\` is too long for a filter of ${MAX_FILTER_LENGTH} characters`);
   }
-  if (
-    listOf(args.representations).some(
-      (entity) => !isObject(entity) || !ENTITY_TYPES.includes(entity.__typename),
-    )
-  ) {
-    throw badInput('Each representation needs the `__typename` Group or DirectoryUser.');
-  }
 
-  const items = listOf(args.ids ?? args.inputs ?? args.operations).length;
-  const maxItems = field === 'groupsByIds' ? MAX_IDS : MAX_BULK_ITEMS;
+  const items = listOf(args.ids ?? args.userNames ?? args.inputs ?? args.operations).length;
+  const maxItems = LOOK_UPS.includes(field) ? MAX_IDS : MAX_BULK_ITEMS;
   if (items > maxItems) throw limitExceeded(`\`${field}\` takes at most ${maxItems} items, not ${items}`);
 
   const members = [args, ...listOf(args.input ?? args.inputs)]
@@ -150,6 +146,12 @@ function assertArgumentsFit(field: string, args: Arguments, limits: Limits): voi
       'MAX_MEMBERS_PER_MUTATION',
     );
   }
+}
+
+function assertAreEntities(representations: unknown[], schema: GraphQLSchema): void {
+  const names: unknown[] = [typeNameIn(schema, 'Group'), typeNameIn(schema, 'DirectoryUser')];
+  if (representations.every((entity) => isObject(entity) && names.includes(entity.__typename))) return;
+  throw badInput(`Each representation needs the \`__typename\` ${names.join(' or ')}.`);
 }
 
 function withDefaults({ variableDefinitions = [] }: OperationDefinitionNode, sent: Variables): Variables {

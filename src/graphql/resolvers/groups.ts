@@ -1,18 +1,35 @@
 import type { GraphQLResolveInfo } from 'graphql';
+import type { Directory } from '../../directory/directory.js';
+import type { GroupsRequest } from '../../directory/reads/upward.js';
+import { rootOfKeptWalk } from '../../directory/reads/walks.js';
 import { listGroups } from '../../directory/reads/listings.js';
 import { groupByItsMembers } from '../../directory/reads/members.js';
 import { checkAttributePath, lookUp } from '../../model/attributes.js';
 import { DirectoryError } from '../../model/errors.js';
 import { groupFilter } from '../../directory/reads/criteria.js';
 import { valueAt } from '../../model/json.js';
+import type { IdPosition, Page } from '../../model/pages.js';
 import type { Group } from '../../model/resources.js';
 import type { Order } from '../../model/source.js';
-import { connectionResolvers, decodeCursor, listPosition } from '../connection.js';
+import {
+  connectionResolvers,
+  decodeCursor,
+  idPosition,
+  listPosition,
+  type GroupConnection,
+  type ListIdentity,
+} from '../connection.js';
 import type { GatewayContext } from '../context.js';
 import type { GroupOrderField, Resolvers } from '../generated/types.js';
-import { groupNeeds, listedGroupsNeedMembers, soleMembersRequest } from '../needs.js';
+import {
+  connectionNeeds,
+  DEFAULT_MEMBER_PAGE,
+  groupNeeds,
+  listedGroupsNeedMembers,
+  soleMembersRequest,
+} from '../needs.js';
 import { asDateTime } from '../scalars.js';
-import { asListItem, referencedId } from './references.js';
+import { asListItem, referencedKey } from './references.js';
 
 export const DEFAULT_SEARCH_PAGE = 50;
 
@@ -28,7 +45,31 @@ async function loadGroup(
   info: GraphQLResolveInfo,
 ): Promise<Group | null> {
   const directory = scim.read();
-  return directory.groups.load(directory.id(referencedId(id)), groupNeeds(info).members);
+  return groupById(directory, directory.id(referencedKey(id, 'id')), info);
+}
+
+function groupById(directory: Directory, id: string, info: GraphQLResolveInfo): Promise<Group | null> {
+  const { members, continuedWalk } = groupNeeds(info);
+  if (!continuedWalk) return directory.groups.load(id, members);
+  return rootOfKeptWalk(directory, { ...continuedWalk, groupId: id }).then(
+    (kept) => kept ?? directory.groups.load(id, members),
+  );
+}
+
+/** A connection of groups in order of id. */
+export async function groupsConnection(
+  list: ListIdentity,
+  { first, after }: { first?: number | null; after?: string | null },
+  info: GraphQLResolveInfo,
+  read: (request: GroupsRequest) => Promise<Page<Group, IdPosition>>,
+): Promise<GroupConnection> {
+  const page = await read({
+    after: decodeCursor(after, list, idPosition),
+    first: first ?? DEFAULT_MEMBER_PAGE,
+    withMembers: listedGroupsNeedMembers(info),
+    counts: connectionNeeds(info).counts,
+  });
+  return { ...page, list };
 }
 
 /** For an attribute that the group came without. Only some ways of reading leave that open to doubt. */
@@ -47,10 +88,7 @@ export const groupResolvers: Resolvers = {
       const directory = scim.read();
       const id = directory.id(args.id);
       const request = soleMembersRequest(id, info);
-      return (
-        (request && groupByItsMembers(directory, id, request)) ??
-        directory.groups.load(id, groupNeeds(info).members)
-      );
+      return (request && groupByItsMembers(directory, id, request)) ?? groupById(directory, id, info);
     },
 
     groupsByIds(_, { ids }, context, info) {

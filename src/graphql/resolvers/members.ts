@@ -1,39 +1,51 @@
+import type { GraphQLResolveInfo } from 'graphql';
+import { withTypes } from '../../directory/reads/member-types.js';
 import { membersOf } from '../../directory/reads/members.js';
-import { hasDirectMember, membershipPath, transitiveMembers } from '../../directory/reads/nesting.js';
-import { connectionResolvers, decodeCursor, depthPosition } from '../connection.js';
-import type { Resolvers } from '../generated/types.js';
-import {
-  connectionNeeds,
-  DEFAULT_MEMBER_PAGE,
-  memberList,
-  membersRequest,
-  selectableType,
-} from '../needs.js';
+import { hasDirectMember, membershipPath } from '../../directory/reads/nesting.js';
+import { groupsHolding } from '../../directory/reads/upward.js';
+import { walkMembers } from '../../directory/reads/walks.js';
+import type { Group } from '../../model/resources.js';
+import { connectionResolvers, type MemberConnection } from '../connection.js';
+import type { GatewayContext } from '../context.js';
+import type { GroupMembersArgs, Resolvers } from '../generated/types.js';
+import { connectionNeeds, memberList, membersRequest, walkOf, walkRequest } from '../needs.js';
+import { groupsConnection } from './groups.js';
 import { groupBehind, userBehind } from './references.js';
+
+async function listMembers(
+  field: 'members' | 'transitiveMembers',
+  group: Group,
+  args: GroupMembersArgs,
+  { scim }: GatewayContext,
+  info: GraphQLResolveInfo,
+): Promise<MemberConnection> {
+  const directory = scim.read();
+  const { items, counts } = connectionNeeds(info);
+  const needsTypes = items.has('type') || items.has('group');
+  const walk = walkOf(field, args);
+  if (!walk) {
+    const request = membersRequest(group.id, args);
+    const page = await membersOf(directory, group, request, needsTypes);
+    return { ...page, list: memberList(field, group.id, request.type) };
+  }
+  const { list, ...request } = walkRequest(field, { ...walk, groupId: group.id }, args);
+  const page = await walkMembers(directory, group, { ...request, counts });
+  return { ...page, list, nodes: needsTypes ? await withTypes(directory, page.nodes) : page.nodes };
+}
 
 export const memberResolvers: Resolvers = {
   Group: {
-    async members(group, args, { scim }, info) {
-      const request = membersRequest(group.id, args);
-      const { items } = connectionNeeds(info);
-      const page = await membersOf(scim.read(), group, request, items.has('type') || items.has('group'));
-      return { ...page, list: memberList('members', group.id, request.type) };
-    },
+    members: (group, args, context, info) => listMembers('members', group, args, context, info),
+    transitiveMembers: (group, args, context, info) =>
+      listMembers('transitiveMembers', group, args, context, info),
 
     memberCount: async (group, _, { scim }) =>
       (await membersOf(scim.read(), group, { first: 0 }, false)).totalCount,
 
-    async transitiveMembers(group, args, { scim }, info) {
-      const type = selectableType(args.type);
-      const list = memberList('transitiveMembers', group.id, type);
-      const page = await transitiveMembers(scim.read(), group, {
-        type,
-        after: decodeCursor(args.after, list, depthPosition),
-        first: args.first ?? DEFAULT_MEMBER_PAGE,
-        counts: connectionNeeds(info).counts,
-      });
-      return { ...page, list };
-    },
+    memberOf: ({ id }, args, { scim }, info) =>
+      groupsConnection(['memberOf', id, !!args.transitive], args, info, (request) =>
+        groupsHolding(scim.read(), id, !!args.transitive, request),
+      ),
 
     async hasMember(group, args, { scim }) {
       const directory = scim.read();

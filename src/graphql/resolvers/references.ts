@@ -5,9 +5,9 @@ import type { GatewayContext } from '../context.js';
 import { groupNeeds, userNeedsGroups } from '../needs.js';
 
 /** An entity's key arrives as any JSON at all. */
-export function referencedId(id: unknown): string {
-  if (typeof id === 'string' || typeof id === 'number') return String(id);
-  throw new DirectoryError('BAD_USER_INPUT', 'A representation needs an `id` that is a string.');
+export function referencedKey(key: unknown, name: string): string {
+  if (typeof key === 'string' || typeof key === 'number') return String(key);
+  throw new DirectoryError('BAD_USER_INPUT', `A representation needs its \`${name}\` as a string.`);
 }
 
 /**

@@ -1,14 +1,16 @@
 import type { GraphQLResolveInfo } from 'graphql';
-import { groupsOfUser, listUsers } from '../../directory/reads/listings.js';
+import { listUsers } from '../../directory/reads/listings.js';
+import { groupsOfUser, groupsOwnedBy, transitiveGroupsOfUser } from '../../directory/reads/upward.js';
+import { loadUserByName } from '../../directory/reads/user-names.js';
 import { userFilter } from '../../directory/reads/criteria.js';
 import type { User } from '../../model/resources.js';
 import { START } from '../../model/pages.js';
-import { connectionResolvers, decodeCursor, idPosition, listPosition } from '../connection.js';
+import { connectionResolvers, decodeCursor, listPosition } from '../connection.js';
 import type { GatewayContext } from '../context.js';
 import type { Resolvers } from '../generated/types.js';
-import { connectionNeeds, DEFAULT_MEMBER_PAGE, listedGroupsNeedMembers, userNeedsGroups } from '../needs.js';
-import { DEFAULT_SEARCH_PAGE } from './groups.js';
-import { asListItem, referencedId } from './references.js';
+import { connectionNeeds, readsGroups, userNeedsGroups } from '../needs.js';
+import { DEFAULT_SEARCH_PAGE, groupsConnection } from './groups.js';
+import { asListItem, referencedKey } from './references.js';
 
 async function loadUser(
   id: unknown,
@@ -16,7 +18,15 @@ async function loadUser(
   info: GraphQLResolveInfo,
 ): Promise<User | null> {
   const directory = scim.read();
-  return directory.users.load(directory.id(referencedId(id)), userNeedsGroups(info));
+  return directory.users.load(directory.id(referencedKey(id, 'id')), userNeedsGroups(info));
+}
+
+async function loadNamedUser(
+  userName: unknown,
+  { scim }: GatewayContext,
+  info: GraphQLResolveInfo,
+): Promise<User | null> {
+  return loadUserByName(scim.read(), referencedKey(userName, 'userName'), userNeedsGroups(info));
 }
 
 type OptionalField = Exclude<keyof User, 'id' | 'raw' | 'readVia' | 'userName' | 'groupIds'>;
@@ -37,6 +47,16 @@ export const userResolvers: Resolvers = {
   Query: {
     directoryUser: (_, { id }, context, info) => loadUser(id, context, info),
 
+    directoryUsersByIds(_, { ids }, context, info) {
+      context.scim.read();
+      return ids.map((id) => asListItem(loadUser(id, context, info)));
+    },
+
+    directoryUsersByUserNames(_, { userNames }, context, info) {
+      context.scim.read();
+      return userNames.map((userName) => asListItem(loadNamedUser(userName, context, info)));
+    },
+
     async directoryUsers(_, { search, filter, first, after }, { scim }, info) {
       const directory = scim.read();
       const compiled = userFilter({ search, filter });
@@ -46,14 +66,18 @@ export const userResolvers: Resolvers = {
         hasRawFilter: !!filter,
         from: decodeCursor(after, list, listPosition) ?? START,
         first: first ?? DEFAULT_SEARCH_PAGE,
-        detailed: connectionNeeds(info).items.has('groups'),
+        detailed: readsGroups(connectionNeeds(info).items),
       });
       return { ...page, list };
     },
   },
 
   DirectoryUser: {
-    __resolveReference: ({ id }, context, info) => asListItem(loadUser(id, context, info)),
+    __resolveReference(reference, context, info) {
+      const { id, userName } = reference as { id?: unknown; userName?: unknown };
+      const isByName = id == null && userName != null;
+      return asListItem(isByName ? loadNamedUser(userName, context, info) : loadUser(id, context, info));
+    },
     displayName: optional('displayName'),
     givenName: optional('givenName'),
     familyName: optional('familyName'),
@@ -64,16 +88,18 @@ export const userResolvers: Resolvers = {
     externalId: optional('externalId'),
     photoUrl: optional('photoUrl'),
 
-    async groups(user, { first, after }, { scim }, info) {
-      const list = ['groupsOfUser', user.id];
-      const page = await groupsOfUser(scim.read(), user, {
-        after: decodeCursor(after, list, idPosition),
-        first: first ?? DEFAULT_MEMBER_PAGE,
-        withMembers: listedGroupsNeedMembers(info),
-        counts: connectionNeeds(info).counts,
-      });
-      return { ...page, list };
-    },
+    groups: (user, args, { scim }, info) =>
+      groupsConnection(['groupsOfUser', user.id], args, info, (request) =>
+        groupsOfUser(scim.read(), user, request),
+      ),
+    transitiveGroups: (user, args, { scim }, info) =>
+      groupsConnection(['transitiveGroups', user.id], args, info, (request) =>
+        transitiveGroupsOfUser(scim.read(), user, request),
+      ),
+    ownedGroups: (user, args, { scim }, info) =>
+      groupsConnection(['ownedGroups', user.id], args, info, (request) =>
+        groupsOwnedBy(scim.read(), user, request),
+      ),
   },
 
   DirectoryUserConnection: connectionResolvers,

@@ -36,7 +36,7 @@ export async function getMany<T extends Resource>(
 /** Like `getMany`, for any number of ids. A batch that fails gives each of its ids that error. */
 export async function getAll<T extends Resource>(
   collection: Collection<T>,
-  ids: string[],
+  ids: readonly string[],
 ): Promise<Found<T>[]> {
   const getBatch = (batch: string[]): Promise<Found<T>[]> =>
     getMany(collection, batch).catch((error: unknown) => batch.map(() => asDirectoryError(error)));

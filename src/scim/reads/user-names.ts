@@ -5,6 +5,7 @@ import type { User } from '../../model/resources.js';
 import type { ScimSession } from '../session.js';
 import { lookUpInBatches } from './batches.js';
 import type { Collection } from './collection.js';
+import { listIfCheaper } from './many-users.js';
 import { filterWorks, isKnownToFail } from './search/filter-support.js';
 import { ABSENT, sampleOf } from './search/sample.js';
 import { userCollection } from './users.js';
@@ -16,9 +17,17 @@ const BATCHED = anyOf([EXACT, EXACT]) as FilterNode;
 /** A name in another letter case is not worth a longer search than this. */
 const MAX_PAGES_FOR_LETTER_CASE = 50;
 
-export async function usersByNames(session: ScimSession, userNames: string[]): Promise<Map<string, User[]>> {
-  const search = new NameSearch(userCollection(session, false), userNames);
-  if (userNames.length > 0) await (session.profile.isTrusted ? askOnce(search) : askUntilCertain(search));
+export async function usersByNames(
+  session: ScimSession,
+  userNames: string[],
+  withGroups = false,
+): Promise<Map<string, User[]>> {
+  const search = new NameSearch(userCollection(session, withGroups), userNames);
+  await listIfCheaper(search.users, search.missingCount, (user) => {
+    search.take([user]);
+    return search.missingCount;
+  });
+  if (search.missingCount > 0) await (session.profile.isTrusted ? askOnce(search) : askUntilCertain(search));
   return search.found;
 }
 
@@ -36,6 +45,10 @@ class NameSearch {
 
   get missing(): string[] {
     return [...this.wanted].flatMap(([key, name]) => (this.found.has(key) ? [] : name));
+  }
+
+  get missingCount(): number {
+    return this.wanted.size - this.found.size;
   }
 
   /** False when the directory refuses. */

@@ -2,7 +2,7 @@ import { useMutation } from '@apollo/client/react';
 import { useState } from 'react';
 import { forgetGroupSearches } from '../cache';
 import { CreateGroupDocument } from '../generated/graphql';
-import { groupLink } from '../hooks/useOpenGroupId';
+import { groupLink } from '../hooks/useRoute';
 import { useRequest } from '../hooks/useRequest';
 import { Failures } from './Failures';
 

@@ -2,12 +2,14 @@ import { useId, useLayoutEffect, useRef, useState, type ReactNode } from 'react'
 
 interface Props {
   label: string;
+  /** Says more than the label, for screen readers and as the dialog's heading. */
+  title?: string;
   className?: string;
   children: (close: () => void) => ReactNode;
 }
 
 /** A button and the modal dialog that it opens. The browser traps focus, and gives it back on closing. */
-export function DialogButton({ label, className, children }: Props) {
+export function DialogButton({ label, title = label, className, children }: Props) {
   const dialog = useRef<HTMLDialogElement>(null);
   const titleId = useId();
   const [isOpen, setOpen] = useState(false);
@@ -21,11 +23,11 @@ export function DialogButton({ label, className, children }: Props) {
 
   return (
     <>
-      <button className={className} onClick={() => setOpen(true)}>
+      <button className={className} aria-label={title} onClick={() => setOpen(true)}>
         {label}
       </button>
       <dialog ref={dialog} aria-labelledby={titleId} onCancel={close}>
-        <h2 id={titleId}>{label}</h2>
+        {isOpen && <h2 id={titleId}>{title}</h2>}
         {isOpen && children(close)}
       </dialog>
     </>

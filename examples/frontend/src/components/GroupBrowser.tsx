@@ -2,7 +2,7 @@ import { useQuery } from '@apollo/client/react';
 import { useState } from 'react';
 import { GroupsDocument } from '../generated/graphql';
 import { useDebounced } from '../hooks/useDebounced';
-import { groupLink } from '../hooks/useOpenGroupId';
+import { groupLink } from '../hooks/useRoute';
 import { sizeLabel } from '../labels';
 import { CreateGroupForm } from './CreateGroupForm';
 import { DialogButton } from './DialogButton';

@@ -1,27 +1,39 @@
 import { useQuery } from '@apollo/client/react';
 import { useState } from 'react';
-import { GroupDocument } from '../generated/graphql';
+import { GroupDocument, type GroupMemberOrder } from '../generated/graphql';
+import { useDebounced } from '../hooks/useDebounced';
 import { sizeLabel } from '../labels';
 import { DeleteGroupPrompt } from './DeleteGroupPrompt';
 import { DialogButton } from './DialogButton';
 import { LoadMore } from './LoadMore';
+import { MemberPicker } from './MemberPicker';
 import { MemberRow } from './MemberRow';
-import { PersonPicker } from './PersonPicker';
 import { QueryStatus } from './QueryStatus';
 
 export function GroupPage({ id }: { id: string }) {
   const [notice, setNotice] = useState('');
+  const [text, setText] = useState('');
+  const [orderBy, setOrderBy] = useState<GroupMemberOrder | ''>('');
+  const search = useDebounced(text.trim());
   const query = useQuery(GroupDocument, {
-    variables: { id },
+    variables: { id, search: search || undefined, orderBy: orderBy || undefined },
     // Others change the directory too, so each opening reads it anew.
     fetchPolicy: 'network-only',
     nextFetchPolicy: 'cache-first',
   });
-  const group = query.data?.group;
+  // The header and the search box stay while another search loads.
+  const group = (query.data ?? query.previousData)?.group;
   if (!group) return <QueryStatus query={query} empty="This group does not exist." />;
 
-  const { members } = group;
+  function onAdded(name: string) {
+    setNotice(`${name} is in the group.`);
+    // The mutation brings only the plain list.
+    if (search || orderBy) query.refetch().catch(() => undefined);
+  }
+
+  const members = query.data?.group?.members;
   const isEmpty = members?.edges.length === 0 && !members.pageInfo.hasNextPage;
+  const empty = search ? `No member matches “${search}”.` : 'No one is in this group yet.';
   return (
     <>
       <header>
@@ -32,32 +44,52 @@ export function GroupPage({ id }: { id: string }) {
         <DialogButton label="Delete group">
           {(close) => <DeleteGroupPrompt group={group} onClose={close} />}
         </DialogButton>
+        <DialogButton label="Add group">
+          {(close) => <MemberPicker groupId={group.id} type="GROUP" onAdded={onAdded} onClose={close} />}
+        </DialogButton>
         <DialogButton label="Add person" className="primary">
-          {(close) => (
-            <PersonPicker
-              groupId={group.id}
-              onAdded={(name) => setNotice(`${name} is in the group.`)}
-              onClose={close}
-            />
-          )}
+          {(close) => <MemberPicker groupId={group.id} type="USER" onAdded={onAdded} onClose={close} />}
         </DialogButton>
       </header>
       <p className="notice" role="status">
         {notice}
       </p>
+      <div className="toolbar">
+        <input
+          type="search"
+          aria-label="Search members"
+          placeholder="Search members"
+          value={text}
+          onChange={(event) => setText(event.target.value)}
+        />
+        <select
+          aria-label="Order"
+          value={orderBy}
+          onChange={(event) => setOrderBy(event.target.value as GroupMemberOrder)}
+        >
+          <option value="">Unsorted</option>
+          <option value="NAME_ASC">A to Z</option>
+          <option value="NAME_DESC">Z to A</option>
+        </select>
+      </div>
       <div className="scrolls card">
-        <QueryStatus query={query} empty={isEmpty && 'No one is in this group yet.'} />
+        <QueryStatus query={query} empty={isEmpty && empty} />
         <ul aria-label="Members">
           {members?.edges.map(({ node }) => (
             <MemberRow
               key={node.id}
-              groupId={group.id}
+              group={group}
               member={node}
               onRemoved={(name) => setNotice(`Removed ${name}.`)}
             />
           ))}
         </ul>
-        <LoadMore label="More members" pageInfo={members?.pageInfo} fetchMore={query.fetchMore} />
+        <LoadMore
+          key={search + orderBy}
+          label="More members"
+          pageInfo={members?.pageInfo}
+          fetchMore={query.fetchMore}
+        />
       </div>
     </>
   );

@@ -1,43 +1,32 @@
-import { useMutation } from '@apollo/client/react';
-import { dropMember } from '../cache';
-import { RemoveMemberDocument, type MemberSummaryFragment } from '../generated/graphql';
-import { groupLink } from '../hooks/useOpenGroupId';
-import { useRequest } from '../hooks/useRequest';
+import type { MemberSummaryFragment } from '../generated/graphql';
+import { groupLink, personLink } from '../hooks/useRoute';
 import { memberLabel } from '../labels';
-import { Failures } from './Failures';
+import { DialogButton } from './DialogButton';
 import { Identity } from './Identity';
+import { RemoveMemberPrompt } from './RemoveMemberPrompt';
 
 interface Props {
-  groupId: string;
+  group: { id: string; displayName: string };
   member: MemberSummaryFragment;
   onRemoved: (name: string) => void;
 }
 
-export function MemberRow({ groupId, member, onRemoved }: Props) {
-  const { id, type } = member;
+export function MemberRow({ group, member, onRemoved }: Props) {
+  const { id, type, user } = member;
   const label = memberLabel(member);
-  const [removeMember] = useMutation(RemoveMemberDocument);
-  const { run, isBusy, failures } = useRequest();
-
-  async function remove() {
-    const { data } = await removeMember({ variables: { groupId, memberId: id } });
-    if (data?.removeGroupMembers?.userErrors.length) return data.removeGroupMembers.userErrors;
-    dropMember(groupId, id);
-    onRemoved(label.name);
-  }
-
   return (
     <li>
-      <Identity {...label} href={type === 'GROUP' ? groupLink(id) : undefined} />
-      <button
-        className="quiet"
-        aria-label={`Remove ${label.name}`}
-        aria-disabled={isBusy}
-        onClick={() => run(remove)}
-      >
-        Remove
-      </button>
-      <Failures failures={failures} />
+      <Identity {...label} href={type === 'GROUP' ? groupLink(id) : user ? personLink(id) : undefined} />
+      <DialogButton label="Remove" title={`Remove ${label.name}`} className="quiet">
+        {(close) => (
+          <RemoveMemberPrompt
+            group={group}
+            member={{ id, name: label.name }}
+            onRemoved={onRemoved}
+            onClose={close}
+          />
+        )}
+      </DialogButton>
     </li>
   );
 }

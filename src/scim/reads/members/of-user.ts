@@ -1,20 +1,13 @@
 // The groups of users who came without any. Many directories never show `groups` on a user.
-import {
-  asDirectoryError,
-  DirectoryError,
-  hasCode,
-  invalidResponse,
-  nullIfNotFound,
-} from '../../../model/errors.js';
+import { asDirectoryError, DirectoryError, hasCode, invalidResponse } from '../../../model/errors.js';
 import { idsOf } from '../../../model/lists.js';
 import type { User } from '../../../model/resources.js';
 import { readUser } from '../../parse.js';
 import type { ScimSession } from '../../session.js';
+import { everyGroupWithMembers, hasReadEveryGroup } from '../group-index.js';
 import { groupCollection } from '../groups.js';
 import { readOne } from '../requests.js';
-import { readWhole } from '../whole-list.js';
 import { markFilterBroken, searchByMembership } from './by-filter.js';
-import { allInlineMembers, reviewMembers } from './inline.js';
 
 /** For more people than this, reading the groups once is likely to be cheaper than a search for each. */
 const MAX_SEARCHES = 10;
@@ -23,7 +16,9 @@ export function groupIdsOfUsers(
   session: ScimSession,
   users: readonly User[],
 ): Promise<(string[] | DirectoryError)[]> {
-  const prefersScan = users.length > MAX_SEARCHES && session.facts.members.route?.startsWith('user') !== true;
+  const prefersScan =
+    hasReadEveryGroup(session) ||
+    (users.length > MAX_SEARCHES && session.facts.members.route?.startsWith('user') !== true);
   return Promise.all(users.map((user) => groupIdsOf(session, user, prefersScan).catch(asDirectoryError)));
 }
 
@@ -56,17 +51,12 @@ async function fromGroupsSide(session: ScimSession, userId: string, prefersScan:
 }
 
 async function indexGroupsByMember(session: ScimSession): Promise<Map<string, string[]>> {
-  const listed = await readWhole(await groupCollection(session, true), true, 'stable');
-  const groups = await reviewMembers(session, listed, true);
-  session.budget.assertAffords(groups.filter(({ inline }) => !inline?.complete).length);
   const index = new Map<string, string[]>();
-  await Promise.all(
-    groups.map(async (group) => {
-      for (const { id, type } of (await allInlineMembers(session, group).catch(nullIfNotFound)) ?? []) {
-        if (type !== 'GROUP') index.set(id, [...(index.get(id) ?? []), group.id]);
-      }
-    }),
-  );
+  for (const { group, members } of await everyGroupWithMembers(session)) {
+    for (const { id, type } of members) {
+      if (type !== 'GROUP') index.set(id, [...(index.get(id) ?? []), group.id]);
+    }
+  }
 
   // Someone who is in a group settles whether the filter works, so that this need not be read again.
   const [memberId] = index.keys();

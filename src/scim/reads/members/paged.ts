@@ -71,6 +71,20 @@ export async function allPagedMembers(
   throw keptChanging();
 }
 
+export async function allPagedOfType(
+  session: ScimSession,
+  groupId: string,
+  type: MemberType,
+): Promise<Member[]> {
+  for (let scans = 0; scans < MAX_SCANS; scans++) {
+    const members = await scanPages((from) =>
+      readMemberPage(session, { groupId, type, from, first: MAX_PAGE }, scans > 0),
+    );
+    if (members) return members;
+  }
+  throw keptChanging();
+}
+
 /** For writes: the list is whole only if the group's version is the same before and after it. */
 export async function pagedSnapshot(
   session: ScimSession,

@@ -67,8 +67,10 @@ export class WatchedGroup {
     const ids = [...this.missing];
     if (!this.wipe) return ids.length > 0 ? lossWithoutWipe(ids) : undefined;
     const { form, count } = this.wipe;
-    const remedy =
-      ids.length === 0 ? 'They were put back.' : `${ids.length} could not be put back: see \`lost\`.`;
+    const shortfall = this.isOutOfDate
+      ? `${ids.length} were not seen to return: see \`lost\`. ${UNCONFIRMED}`
+      : `${ids.length} could not be put back: see \`lost\`.`;
+    const remedy = ids.length === 0 ? 'They were put back.' : shortfall;
     const advice =
       form === 'removeByValueList'
         ? 'Set SCIM_MEMBER_REMOVAL=filter.'

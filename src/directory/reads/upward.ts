@@ -1,0 +1,104 @@
+// The groups above a person or a group.
+import { DirectoryError } from '../../model/errors.js';
+import { withAncestors, type GroupIndex } from '../../model/group-index.js';
+import { idsOf } from '../../model/lists.js';
+import type { IdPosition, Page } from '../../model/pages.js';
+import type { Group, User } from '../../model/resources.js';
+import type { Directory } from '../directory.js';
+import { pageById } from './by-id.js';
+
+export interface GroupsRequest {
+  after?: IdPosition;
+  first: number;
+  withMembers: boolean;
+  /** An exact count takes reading every group, since some that are named may be gone. */
+  counts: boolean;
+}
+
+type GroupPage = Page<Group, IdPosition>;
+
+export async function groupsOfUser(
+  directory: Directory,
+  user: User,
+  request: GroupsRequest,
+): Promise<GroupPage> {
+  return pageOfGroups(directory, await groupIdsOf(directory, user), request);
+}
+
+export async function transitiveGroupsOfUser(
+  directory: Directory,
+  user: User,
+  request: GroupsRequest,
+): Promise<GroupPage> {
+  if (!canNest(directory)) return groupsOfUser(directory, user, request);
+  // The index first: where it had to read every member, it also knows the user's own groups.
+  const index = await directory.source.groupIndex();
+  return pageOfGroups(directory, withAncestors(index, await groupIdsOf(directory, user)), request, index);
+}
+
+export async function groupsOwnedBy(
+  directory: Directory,
+  user: User,
+  request: GroupsRequest,
+): Promise<GroupPage> {
+  if (!directory.source.rules.hasRoles)
+    throw new DirectoryError('UNSUPPORTED', 'This directory has no owners: only Webex does.');
+  const index = await directory.source.groupIndex();
+  directory.examine(index.groups.size / 100);
+  const owned = [...index.groups.values()].filter(({ owners }) => owners.some(({ id }) => id === user.id));
+  return pageOfGroups(directory, idsOf(owned), request, index);
+}
+
+export async function groupsHolding(
+  directory: Directory,
+  groupId: string,
+  transitive: boolean,
+  request: GroupsRequest,
+): Promise<GroupPage> {
+  if (!canNest(directory)) return pageOfGroups(directory, [], request);
+  const index = await directory.source.groupIndex();
+  const ids = transitive ? withAncestors(index, [groupId]) : new Set(index.parentIds(groupId));
+  ids.delete(groupId);
+  return pageOfGroups(directory, ids, request, index);
+}
+
+function canNest({ source }: Directory): boolean {
+  return source.rules.memberTypes.includes('GROUP');
+}
+
+async function groupIdsOf(directory: Directory, user: User): Promise<string[]> {
+  if (user.groupIds) return user.groupIds;
+  const detailed = await directory.users.load(user.id, true);
+  return detailed ? (detailed.groupIds ?? directory.groupIds.load(detailed)) : [];
+}
+
+/** In order of id. A group that the index lacks is read by id, and left out only if it is gone. */
+async function pageOfGroups(
+  directory: Directory,
+  ids: Iterable<string>,
+  { after, first, withMembers, counts }: GroupsRequest,
+  index?: GroupIndex,
+): Promise<GroupPage> {
+  const unread = [...ids].sort().filter((id) => counts || !after || id > after.id);
+  directory.examine(unread.length);
+  const groups: Group[] = [];
+  while (unread.length > 0 && (counts || groups.length <= first)) {
+    const batch = unread.splice(0, counts ? Infinity : first + 1 - groups.length);
+    const loaded = await Promise.all(
+      batch.map(async (id) => index?.groups.get(id) ?? directory.groups.load(id, withMembers)),
+    );
+    groups.push(...loaded.filter((group) => group !== null));
+  }
+  const page = pageById(groups, ({ id }) => id, after, first);
+  const nodes = withMembers ? await withTheirMembers(directory, page.nodes) : page.nodes;
+  return { ...page, nodes, totalCount: counts ? page.totalCount : null };
+}
+
+/** One batch now saves a call for each group later. */
+function withTheirMembers(directory: Directory, groups: Group[]): Promise<Group[]> {
+  return Promise.all(
+    groups.map(async (group) =>
+      group.inline ? group : ((await directory.groups.load(group.id, true)) ?? group),
+    ),
+  );
+}

@@ -29,6 +29,8 @@ const config: CodegenConfig = {
           Owner: `${model}#Owner`,
           GroupDelegate: `${model}#Delegate`,
           DirectoryUser: `${model}#User`,
+          GroupChange: '../../model/changes.js#ObservedChange',
+          GroupChangePage: '../../model/changes.js#ChangePage',
           GroupPayload: `${outcome}#GroupOutcome`,
           MembershipPayload: `${outcome}#GroupOutcome`,
           GroupConnection: `${connection}#GroupConnection`,

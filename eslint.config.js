@@ -9,6 +9,7 @@ const LAYERS = {
   transport: { layers: [], forbidden: ['graphql', 'fastify'] },
   scim: { layers: ['transport'], forbidden: ['graphql', 'got', 'fastify'] },
   directory: { layers: [], forbidden: ['graphql', 'got', 'fastify', 'node:http'] },
+  mirror: { layers: [], forbidden: ['graphql', 'got', 'fastify', 'node:http', 'ioredis'] },
   graphql: { layers: ['directory'], forbidden: ['got', 'fastify'] },
 };
 const EVERYTHING = [...Object.keys(LAYERS), 'server', 'commands', 'config', 'sandbox', 'sources'];

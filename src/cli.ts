@@ -1,12 +1,15 @@
 #!/usr/bin/env node
 import { readFileSync } from 'node:fs';
-import { Command } from 'commander';
+import { Command, InvalidArgumentError, Option } from 'commander';
+import type { ExportFlags } from './commands/export/command.js';
+import type { SyncFlags } from './commands/sync/command.js';
+import { note, problemsIn } from './commands/messages.js';
 import { readEnvFile, strayNames } from './config/env-file.js';
-import { readSettings, SettingsError } from './config/read.js';
+import { readSettings } from './config/read.js';
 import type { GatewayOptions, SettingName } from './config/settings.js';
 import { PROVIDERS } from './scim/providers/index.js';
 
-type Flags = Record<string, string | boolean | undefined>;
+type Flags = Record<string, unknown> & { dotenv?: string };
 
 const SETTING_OF_FLAG: Record<string, SettingName> = {
   provider: 'SCIM_PROVIDER',
@@ -20,7 +23,7 @@ const SETTING_OF_FLAG: Record<string, SettingName> = {
 
 /** Flags win over the environment, and the environment over the file. */
 function optionsFrom(flags: Flags): GatewayOptions {
-  const file = readEnvFile(String(flags.dotenv ?? '.env'), flags.dotenv !== undefined);
+  const file = readEnvFile(flags.dotenv ?? '.env', flags.dotenv !== undefined);
   for (const name of strayNames(file)) console.error(`warning: ${name} is not a setting of the gateway.`);
   // Into the environment, where the proxy settings are looked for.
   for (const [name, value] of Object.entries(file)) process.env[name] ??= value;
@@ -34,6 +37,16 @@ function withDirectoryFlags(command: Command): Command {
     .option('--base-url <url>', "the directory's base URL (SCIM_BASE_URL)")
     .option('--org-id <id>', 'the Webex organization (WEBEX_ORG_ID)')
     .option('--dotenv <path>', 'read settings from this file, not from .env');
+}
+
+function wholeNumber(text: string): number {
+  if (/^\d+$/.test(text)) return Number(text);
+  throw new InvalidArgumentError('It must be a whole number.');
+}
+
+function onlyOnce(value: string, earlier: string | undefined): string {
+  if (earlier === undefined) return value;
+  throw new InvalidArgumentError('Give it once. For several groups, give the file a group column.');
 }
 
 const { version } = JSON.parse(readFileSync(new URL('../package.json', import.meta.url), 'utf8')) as {
@@ -72,6 +85,39 @@ withDirectoryFlags(program.command('check'))
     await check(() => optionsFrom(flags), { write: flags.write === true, json: flags.json === true });
   });
 
+withDirectoryFlags(program.command('export'))
+  .description('write a row for each membership, as CSV or JSON')
+  .option('--group <id or name>', 'only this group; may be repeated', (group, groups: string[] = []) => [
+    ...groups,
+    group,
+  ])
+  .option('--transitive', 'include members of nested groups, with the chain that each comes through')
+  .addOption(
+    new Option('--format <format>', 'csv, unless the output is named .json').choices(['csv', 'json']),
+  )
+  .option('--output <file>', 'write here, not to standard output')
+  .action(async (flags: Flags & ExportFlags) => {
+    const { exportMemberships } = await import('./commands/export/command.js');
+    await exportMemberships(readSettings(optionsFrom(flags), 'check'), flags);
+  });
+
+withDirectoryFlags(program.command('sync'))
+  .description('make the people in a group match a file; without --apply, only print the plan')
+  .argument('<file>', 'CSV, TSV, a plain list or .xlsx; - for standard input')
+  .option('--group <id or name>', 'the group; without it, the file needs a group column', onlyOnce)
+  .option('--column <name>', 'the column with the addresses, by heading or number')
+  .option('--sheet <name>', 'the sheet of a workbook')
+  .option('--encoding <name>', "the file's code page, such as windows-1250")
+  .option('--apply', 'make the changes')
+  .option('--add-only', 'remove no one')
+  .option('--skip-unknown', 'go on without the rows that name no known person')
+  .option('--max-removals <count>', 'allow at most this many removals from each group', wholeNumber)
+  .option('--json', 'print the plan and the result as JSON')
+  .action(async (file: string, flags: Flags & SyncFlags) => {
+    const { sync } = await import('./commands/sync/command.js');
+    await sync(() => readSettings(optionsFrom(flags), 'check'), file, flags);
+  });
+
 program
   .command('sandbox')
   .description('run the demo SCIM directory alone, on loopback')
@@ -94,7 +140,6 @@ program
 try {
   await program.parseAsync();
 } catch (error) {
-  if (!(error instanceof SettingsError)) throw error;
-  for (const problem of error.problems) console.error(`error: ${problem}`);
+  for (const problem of problemsIn(error)) note(`error: ${problem}`);
   process.exitCode = 1;
 }

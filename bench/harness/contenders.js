@@ -1,16 +1,25 @@
 // How each contender starts. `dialect` names the form of request that it takes from a workload.
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { nextSweep } from './mirror.js';
 import { BENCH, GENERATED } from './paths.js';
 import { runNodeToEnd } from './processes.js';
 
-const GATEWAY = join(BENCH, '..', 'dist', 'cli.js');
+export const GATEWAY = join(BENCH, '..', 'dist', 'cli.js');
 const MESH = join(BENCH, 'peers', 'mesh');
 const SUPERGRAPH = join(GENERATED, 'supergraph.graphql');
 
 const inPackage = (name, file) => join(BENCH, 'node_modules', name, file);
 const peerScript = (file) => () => [join(BENCH, 'peers', file)];
 const peerSettings = (upstreamUrl, organization) => ({ SCIM_URL: `${upstreamUrl}/${organization.id}/v2` });
+
+export const heldSettings = (upstreamUrl, organization) => ({
+  SCIM_PROVIDER: 'webex',
+  SCIM_BASE_URL: upstreamUrl,
+  WEBEX_ORG_ID: organization.id,
+  SCIM_TOKEN: 'bench-token',
+  GATEWAY_ALLOW_ANONYMOUS: 'true',
+});
 
 export const CONTENDERS = {
   gateway: {
@@ -27,6 +36,27 @@ export const CONTENDERS = {
       WEBEX_ORG_ID: organization.id,
       SHARE_READS: 'false',
     }),
+  },
+  mirror: {
+    title: 'This gateway, from the mirror',
+    dialect: 'gateway',
+    packages: [],
+    args: (profile) => [...(profile ? cpuProfileFlags(`${profile}-mirror`) : []), GATEWAY],
+    // One sweep only: replies are compared whole, and the next would change their `asOf`.
+    settings: (...target) => ({
+      ...heldSettings(...target),
+      MIRROR: 'true',
+      MIRROR_REFRESH_SECONDS: '3600',
+      MIRROR_MAX_AGE_SECONDS: '7200',
+    }),
+    whenStarted: (server) => nextSweep(server),
+  },
+  casbin: {
+    title: 'Plain Apollo over casbin',
+    dialect: 'casbin',
+    packages: ['@apollo/server', 'casbin', 'graphql'],
+    args: peerScript('casbin.js'),
+    settings: () => ({}),
   },
   apollo: {
     title: 'Plain Apollo',

@@ -1,6 +1,8 @@
 import { execFile } from 'node:child_process';
 import { readFile } from 'node:fs/promises';
+import { join } from 'node:path';
 import { promisify } from 'node:util';
+import { GENERATED } from './paths.js';
 import { sum } from './statistics.js';
 
 const megabytes = (kibibytes) => (sum(kibibytes) * 1024) / 1e6;
@@ -25,3 +27,8 @@ async function peakOf({ id, resident }) {
   const status = await readFile(`/proc/${id}/status`, 'utf8').catch(() => '');
   return Number(/^VmHWM:\s*(\d+)/m.exec(status)?.[1] ?? resident);
 }
+
+export const WITH_VITALS = ['--import', new URL('vitals.js', import.meta.url).href];
+
+/** Of the last process that ran `WITH_VITALS` and has ended. */
+export const lastVitals = async () => JSON.parse(await readFile(join(GENERATED, 'vitals.json'), 'utf8'));

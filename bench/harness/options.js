@@ -1,7 +1,18 @@
 import { parseArgs } from 'node:util';
 import { CONTENDERS } from './contenders.js';
 
-const WORKLOADS = ['large', 'small', 'screen', 'growth', 'memory', 'nested', 'refusals'];
+const WORKLOADS = [
+  'large',
+  'small',
+  'screen',
+  'growth',
+  'memory',
+  'nested',
+  'checks',
+  'sweeps',
+  'jobs',
+  'refusals',
+];
 
 const FLAGS = {
   workloads: { default: WORKLOADS.join(), help: 'the workloads to run' },

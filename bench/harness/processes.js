@@ -56,8 +56,8 @@ async function runToEnd(name, command, args, options) {
   if ((await closed) !== 0) throw failure('failed.');
 }
 
-export const runNodeToEnd = (name, args, cwd) =>
-  runToEnd(name, process.execPath, args, { cwd, env: SERVER_ENVIRONMENT });
+export const runNodeToEnd = (name, args, cwd, settings) =>
+  runToEnd(name, process.execPath, args, { cwd, env: { ...SERVER_ENVIRONMENT, ...settings } });
 
 /** The server must listen on 127.0.0.1 at PORT. It runs in generated/, where it finds no .env. */
 export async function startServer(name, args, settings) {

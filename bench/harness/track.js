@@ -12,15 +12,18 @@ export async function openTrack(options) {
 
   return {
     options,
+    upstreamUrl: upstream.url,
+    upstreamCalls,
 
     /** A new process for each workload, so that its peak memory is that workload's. */
-    async start(name, workload, organization, extraSettings) {
-      const { title, dialect, args, settings } = CONTENDERS[name];
+    async start(name, workload, organization, extraSettings, nodeFlags = []) {
+      const { title, dialect, args, settings, whenStarted } = CONTENDERS[name];
       const profile = options.cpuProf ? workload : undefined;
-      const server = await startServer(title, args(profile), {
+      const server = await startServer(title, [...nodeFlags, ...args(profile)], {
         ...settings(upstream.url, organization),
         ...extraSettings,
       });
+      await whenStarted?.(server);
       return { ...server, name, title, dialect };
     },
 

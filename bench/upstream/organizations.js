@@ -66,3 +66,32 @@ export const ORGANIZATIONS = {
   moreMembers: flat('more members', { groups: 50, members: 400, people: 2000 }),
   nested: nested('nested'),
 };
+
+/** One group of `size`, and a hundredth as many people outside it. */
+function crowd(name, size) {
+  const people = times(size * 1.01, person);
+  return { id: uuidOf(name), latencyMs: 0, people, groups: [group(0, people.slice(0, size), [])] };
+}
+
+/** Groups of 250 to 750 people, ten under each, and everyone in about ten of them. */
+function enterprise(name, headcount) {
+  const people = times(headcount, person);
+  let next = 0;
+  const groups = times(headcount / 50, (index) =>
+    group(
+      index,
+      times(250 + ((index * 37) % 501), () => people[(next++ * 7919) % headcount]),
+      [],
+    ),
+  );
+  groups.slice(1).forEach((child, index) => groups[Math.floor(index / 10)].members.push(child));
+  return { id: uuidOf(name), latencyMs: 0, people, groups };
+}
+
+/** Made only when asked for, by name. The upstream does not keep their replies. */
+export const HUGE_ORGANIZATIONS = {
+  crowd25k: () => crowd('crowd25k', 25_000),
+  crowd250k: () => crowd('crowd250k', 250_000),
+  enterprise25k: () => enterprise('enterprise25k', 25_000),
+  enterprise250k: () => enterprise('enterprise250k', 250_000),
+};

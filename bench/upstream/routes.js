@@ -1,5 +1,5 @@
 // The few reads of Webex's SCIM that the workloads need.
-import { ORGANIZATIONS } from './organizations.js';
+import { HUGE_ORGANIZATIONS, ORGANIZATIONS, uuidOf } from './organizations.js';
 import { groupResource, memberEntry, userResource } from './resources.js';
 
 const ROUTE = /^\/([^/]+)\/v2\/(Groups|Users)(?:\/([^/]+)(\/Members)?)?$/;
@@ -9,13 +9,20 @@ const MAX_PAGE = 500;
 
 const byId = (items) => new Map(items.map((item) => [item.id, item]));
 
-const directories = byId(
-  Object.values(ORGANIZATIONS).map((organization) => ({
-    ...organization,
-    Groups: byId(organization.groups),
-    Users: byId(organization.people),
-  })),
-);
+const indexed = (organization) => ({
+  ...organization,
+  Groups: byId(organization.groups),
+  Users: byId(organization.people),
+});
+
+const directories = byId(Object.values(ORGANIZATIONS).map(indexed));
+const hugeMakers = new Map(Object.entries(HUGE_ORGANIZATIONS).map(([name, make]) => [uuidOf(name), make]));
+
+function directoryOf(id) {
+  if (!directories.has(id) && hugeMakers.has(id))
+    directories.set(id, { ...indexed(hugeMakers.get(id)()), isHuge: true });
+  return directories.get(id);
+}
 
 export const refusal = (status, detail) => ({
   status,
@@ -25,22 +32,29 @@ export const refusal = (status, detail) => ({
 export function answer(target) {
   const { pathname, searchParams } = new URL(target, 'http://127.0.0.1');
   const [, organizationId, kind, id, members] = ROUTE.exec(pathname) ?? [];
-  const directory = directories.get(organizationId);
+  const directory = directoryOf(organizationId);
   if (!directory) return refusal(404, 'No such path.');
   const query = Object.fromEntries(searchParams);
-  return { ...read(directory, kind, id, members, query), latencyMs: directory.latencyMs };
+  return {
+    ...read(directory, kind, id, members, query),
+    latencyMs: directory.latencyMs,
+    isHuge: directory.isHuge,
+  };
 }
 
 function read(directory, kind, id, members, query) {
   const withMembers = query.excludedAttributes !== 'members' && (id || query.includeMembers === 'true');
   const present = (item) =>
     kind === 'Users' ? userResource(directory, item) : groupResource(directory, item, withMembers);
-  if (!id) return search(directory[kind], query, present);
+  if (!id)
+    return search(directory[kind], kind === 'Users' ? directory.people : directory.groups, query, present);
 
   const item = directory[kind].get(id);
   if (!item) return refusal(404, 'No such resource.');
   if (!members) return { status: 200, json: present(item) };
-  const listed = item.members.filter(({ type }) => type === (query.memberType ?? type));
+  const listed = query.memberType
+    ? item.members.filter(({ type }) => type === query.memberType)
+    : item.members;
   const { items, ...place } = page(listed, query, MAX_PAGE);
   const { displayName } = item;
   return {
@@ -55,11 +69,14 @@ function read(directory, kind, id, members, query) {
   };
 }
 
-function search(collection, query, present) {
-  const ids = query.filter?.split(' or ').map((term) => ID_TERM.exec(term)?.[1]);
+function search(collection, all, query, present) {
+  // No workload names a group by anything but its id.
+  const ids = query.filter?.startsWith('displayName eq ')
+    ? []
+    : query.filter?.split(' or ').map((term) => ID_TERM.exec(term)?.[1]);
   if (ids?.includes(undefined)) return refusal(400, 'Only "id eq" filters are supported.');
   if (ids?.length > MAX_FILTER_TERMS) return refusal(400, 'The filter is too complex.');
-  const matches = ids ? ids.flatMap((id) => collection.get(id) ?? []) : [...collection.values()];
+  const matches = ids ? ids.flatMap((id) => collection.get(id) ?? []) : all;
   const { items, ...place } = page(matches, query, 100);
   return {
     status: 200,

@@ -16,7 +16,9 @@ function replyTo({ url, headers }) {
   if (!headers.authorization?.startsWith('Bearer ')) return serialize(refusal(401, 'No token.'));
   if (!replies.has(url)) {
     if (replies.size === MAX_REMEMBERED_REPLIES) replies.clear();
-    replies.set(url, serialize(answer(url)));
+    const reply = answer(url);
+    if (reply.isHuge) return serialize(reply);
+    replies.set(url, serialize(reply));
   }
   return replies.get(url);
 }
@@ -24,6 +26,8 @@ function replyTo({ url, headers }) {
 const server = createServer((request, response) => {
   if (request.url === '/calls') return response.end(String(calls));
   calls++;
+  // Writes are accepted and dropped, so that every round meets the same data.
+  if (request.method === 'PATCH') return request.resume().on('end', () => response.writeHead(204).end());
   const { status, headers, body, latencyMs } = replyTo(request);
   const send = () => response.writeHead(status, headers).end(body);
   if (latencyMs) setTimeout(send, latencyMs);

@@ -1,7 +1,7 @@
 import { paragraphs, targetTable } from '../harness/markdown.js';
 import { ORGANIZATIONS } from '../upstream/organizations.js';
 import { groupsWithMembers } from './questions.js';
-import { race, raceTable, speedTargets } from './race.js';
+import { mirrorTarget, race, raceTable, speedTargets } from './race.js';
 
 export async function run(track) {
   const organization = ORGANIZATIONS.large;
@@ -13,6 +13,9 @@ export async function run(track) {
   return paragraphs(
     '## Large: 100 groups × 50 members',
     raceTable(results),
-    targetTable(speedTargets(results, { apollo: 2, mesh: 2.5, 'openapi-to-graphql': 1.5 })),
+    targetTable([
+      ...speedTargets(results, { apollo: 2, mesh: 2.5, 'openapi-to-graphql': 1.5 }),
+      ...mirrorTarget(results, 3),
+    ]),
   );
 }

@@ -95,3 +95,20 @@ export function groupsWithPeople({ groups }) {
     ]),
   };
 }
+
+/** Whether each of `count` people, spread over the organization, is in the group through any nesting. */
+export function membershipChecks({ people }, group, count) {
+  const inside = new Set([group]);
+  for (const { members = [] } of inside) for (const member of members) inside.add(member);
+  const query =
+    'query ($group: ID!, $person: ID!) { group(id: $group) { hasMember(id: $person, transitive: true) } }';
+  return Array.from({ length: count }, (_, index) => {
+    const person = people[(index * 7919) % people.length];
+    const request = graphql(query, { group: group.id, person: person.id });
+    return {
+      requests: { gateway: request, casbin: request },
+      normalize: ({ hasMember }) => hasMember,
+      expected: inside.has(person),
+    };
+  });
+}

@@ -1,7 +1,7 @@
 // One question, put under load to every contender that can answer it.
 import { check } from '../harness/check.js';
 import { CONTENDERS } from '../harness/contenders.js';
-import { figure, table, withSpread } from '../harness/markdown.js';
+import { figure, paragraphs, table, withSpread } from '../harness/markdown.js';
 import { memoryOf } from '../harness/memory.js';
 import { median, p99, sum } from '../harness/statistics.js';
 
@@ -9,12 +9,14 @@ export const callsPerQuery = (rounds) =>
   sum(rounds.map(({ calls }) => calls)) / sum(rounds.map(({ latencies }) => latencies.length));
 
 /** Results by contender. With `loneQueries`, each turn also times that many queries one at a time. */
-export async function race(track, { workload, organization, question, loneQueries }) {
+export async function race(track, { workload, organization, question, questions = [question], loneQueries }) {
   const { only, connections, seconds } = track.options;
   const entrants = [];
-  for (const name of only.filter((name) => CONTENDERS[name].dialect in question.requests)) {
+  for (const name of only.filter((name) => CONTENDERS[name].dialect in questions[0].requests)) {
     const server = await track.start(name, workload, organization);
-    entrants.push({ server, exchanges: [await check(server, question)] });
+    const exchanges = [];
+    for (const each of questions) exchanges.push(await check(server, each));
+    entrants.push({ server, exchanges });
   }
   for (const { server, exchanges } of entrants) await track.warmUp(server, exchanges, connections);
 
@@ -47,7 +49,11 @@ export const raceRow = (result) => [
   ...[result.p99, result.calls, result.peak].map(figure),
 ];
 
-export const raceTable = (results) => table(RACE_COLUMNS, Object.values(results).map(raceRow));
+export const raceTable = (results) =>
+  paragraphs(
+    table(RACE_COLUMNS, Object.values(results).map(raceRow)),
+    results.mirror && 'The peers ask the directory for each query. The mirror does not.',
+  );
 
 /** `factors`: how many times each peer's rate the gateway must reach; null to give the ratio alone. */
 export function speedTargets(results, factors) {
@@ -62,4 +68,17 @@ export function speedTargets(results, factors) {
         met: factor ? ratio >= factor : undefined,
       };
     });
+}
+
+export function mirrorTarget(results, factor) {
+  const peers = ['apollo', 'mesh', 'openapi-to-graphql'].flatMap((name) => results[name] ?? []);
+  if (!results.mirror || peers.length === 0) return [];
+  const ratio = median(results.mirror.rates) / Math.max(...peers.map(({ rates }) => median(rates)));
+  return [
+    {
+      target: `From the mirror, ≥ ${factor}× the best peer`,
+      measured: `${figure(ratio)}×`,
+      met: ratio >= factor,
+    },
+  ];
 }

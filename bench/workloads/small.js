@@ -1,7 +1,7 @@
 import { paragraphs, targetTable } from '../harness/markdown.js';
 import { ORGANIZATIONS } from '../upstream/organizations.js';
 import { groupName } from './questions.js';
-import { race, raceTable, speedTargets } from './race.js';
+import { mirrorTarget, race, raceTable, speedTargets } from './race.js';
 
 export async function run(track) {
   const organization = ORGANIZATIONS.large;
@@ -13,6 +13,9 @@ export async function run(track) {
   return paragraphs(
     "## Small: one group's name",
     raceTable(results),
-    targetTable(speedTargets(results, { apollo: 1.2, mesh: 1.5, 'openapi-to-graphql': null, got: null })),
+    targetTable([
+      ...speedTargets(results, { apollo: 1.2, mesh: 1.5, 'openapi-to-graphql': null, got: null }),
+      ...mirrorTarget(results, 1),
+    ]),
   );
 }

@@ -80,6 +80,9 @@ export function* servingMistakes({ settings, given }: Draft, purpose: 'serve' | 
   if (isReal && !isHeld && given.has('GATEWAY_JWKS_URL')) {
     yield "GATEWAY_JWKS_URL needs a held credential such as SCIM_TOKEN: without one, Authorization carries the caller's directory token.";
   }
+  if (isReal && !isHeld && settings.MIRROR) {
+    yield 'MIRROR needs a held credential such as SCIM_TOKEN: with forwarded tokens, each caller may see something else.';
+  }
   if (settings.GATEWAY_ALLOW_ANONYMOUS) {
     if (checksCallers)
       yield 'GATEWAY_ALLOW_ANONYMOUS contradicts the API keys or JWKS that are set. Keep one or the other.';

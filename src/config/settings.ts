@@ -4,6 +4,7 @@ import { PROVIDERS, type ProviderName } from '../scim/providers/index.js';
 
 const KIB = 1024;
 const MIB = 1024 * KIB;
+const DAY = 86_400;
 
 const text = z.string();
 
@@ -30,8 +31,8 @@ function number(min: number, max: number, form: RegExp, kind: string): z.ZodType
 
 const whole = (min: number, max = 2 ** 31 - 1): z.ZodType<number, string> =>
   number(min, max, /^\d+$/, 'a whole number');
-const seconds = (min: number): z.ZodType<number, string> =>
-  number(min, 3600, /^\d*\.?\d+$/, 'a number of seconds');
+const seconds = (min: number, max = 3600): z.ZodType<number, string> =>
+  number(min, max, /^\d*\.?\d+$/, 'a number of seconds');
 
 function list(item: z.ZodType<string, string>): z.ZodType<string[], string> {
   return z
@@ -115,6 +116,12 @@ export const SETTINGS = {
   SHARE_READS: flag.default(true),
   SCIM_RATE_LIMIT_PER_MINUTE: whole(0).default(0),
   REDIS_URL: url(/^rediss?:$/, 'must be a URL that starts with redis:// or rediss://').optional(),
+
+  MIRROR: flag.optional(),
+  MIRROR_REFRESH_SECONDS: seconds(0.01, DAY).default(300),
+  MIRROR_POLL_SECONDS: seconds(0.01, DAY).default(15),
+  MIRROR_MAX_AGE_SECONDS: seconds(0.01, 7 * DAY).default(900),
+  MIRROR_MAX_SIZE: whole(1).default(4_000_000),
 
   SCIM_TIMEOUT_SECONDS: seconds(0.01).default(10),
   REQUEST_DEADLINE_SECONDS: seconds(0.01).default(30),

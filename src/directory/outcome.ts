@@ -1,6 +1,6 @@
 // What a mutation reports.
 import { asDirectoryError, hasCode, type DirectoryError, type ErrorCode } from '../model/errors.js';
-import { bareGroup, type Group } from '../model/resources.js';
+import { bareGroup, type Group, type Member, type MemberReference } from '../model/resources.js';
 import type { WriteReport, Written } from '../model/writes.js';
 import type { Directory } from './directory.js';
 
@@ -27,6 +27,8 @@ export interface GroupOutcome {
   removed?: string[];
   pending: string[];
   lost: string[];
+  /** What is known without a look-up of the members in `added` and `removed`. */
+  named?: (MemberReference | Member)[];
   userErrors: UserError[];
 }
 

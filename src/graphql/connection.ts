@@ -76,8 +76,12 @@ export function decodeCursor<Position>(
   );
 }
 
+export function encodeCursor(list: ListIdentity, position: unknown): string {
+  return encode(list, JSON.stringify(position));
+}
+
 function cursorAt<T>(connection: Connection<T>, index: number): string {
-  return encode(connection.list, JSON.stringify(connection.positionAfter(index)));
+  return encodeCursor(connection.list, connection.positionAfter(index));
 }
 
 function edges<T>(connection: Connection<T>): { node: T; cursor: string }[] {

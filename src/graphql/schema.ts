@@ -1,6 +1,7 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { buildSubgraphSchema } from '@apollo/subgraph';
 import { parse, type DocumentNode, type GraphQLSchema } from 'graphql';
+import { changeResolvers } from './resolvers/changes.js';
 import { groupResolvers } from './resolvers/groups.js';
 import { memberResolvers } from './resolvers/members.js';
 import { mutationResolvers } from './resolvers/mutations.js';
@@ -26,7 +27,8 @@ export function buildGatewaySchema(typePrefix = ''): GraphQLSchema {
     ...memberResolvers,
     ...userResolvers,
     ...mutationResolvers,
-    Query: { ...groupResolvers.Query, ...userResolvers.Query },
+    ...changeResolvers,
+    Query: { ...groupResolvers.Query, ...userResolvers.Query, ...changeResolvers.Query },
     Group: { ...groupResolvers.Group, ...memberResolvers.Group },
   };
   const renamed = Object.entries(resolvers).map(([name, fields]) => [prefixed(name, typePrefix), fields]);

@@ -1,5 +1,6 @@
 // The seam. Above it, code knows groups and people; below it, a source knows where they come from.
 // A source serves one request. It gives whole lists or throws a DirectoryError, never part of a list.
+import type { ChangePage, ChangesRequest } from './changes.js';
 import type { DirectoryError } from './errors.js';
 import type { Filter } from './filter.js';
 import type { GroupIndex } from './group-index.js';
@@ -26,7 +27,11 @@ export interface ReadSource {
   usersByNames(userNames: string[], withGroups?: boolean): Promise<Map<string, User[]>>;
   /** Read once for the whole request. */
   groupIndex(): Promise<GroupIndex>;
+  /** Present where a member's groups can be had at no cost. Undefined when just now they cannot. */
+  holdersOf?(memberId: string): Promise<Holders | undefined>;
   keptWalks(): Promise<KeptWalks>;
+  /** Present where there is a feed. `examine` is told of the members looked through, and may throw. */
+  changes?(request: ChangesRequest, examine: (members: number) => void): Promise<ChangePage>;
 
   allMembers(group: Group, search?: MemberSearch): Promise<Member[]>;
   /** Present where one page of members is cheaper than the whole list. Throws NOT_FOUND for a missing group. */
@@ -83,6 +88,13 @@ export interface DirectoryRules {
   requiredFields: (keyof GroupFields)[];
   idsMayBeAddresses: boolean;
   userNamesAreAddresses: boolean;
+}
+
+/** The groups that directly hold an id: as a nested group, and as any other kind of member. */
+export interface Holders {
+  asGroup: readonly string[];
+  asOther: readonly string[];
+  index: GroupIndex;
 }
 
 /** This caller's results of long walks, for their later pages. They last a short time, and a write ends them. */

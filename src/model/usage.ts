@@ -3,7 +3,15 @@ const MAX_TRACKING_IDS = 10;
 /** What one request cost. */
 export class Usage {
   calls = 0;
+  /** Set when the mirror was used: the start of the oldest read behind the answer, in epoch milliseconds. */
+  asOf?: number;
+  /** The total that the work under way is known to reach, for showing progress. */
+  expectedCalls = 0;
   readonly trackingIds: string[] = [];
+
+  expect(moreCalls: number): void {
+    this.expectedCalls = Math.max(this.expectedCalls, this.calls + moreCalls);
+  }
 
   /** Keeps a few, those of failed calls first. */
   noteTrackingId(trackingId: string | undefined, failed: boolean): void {

@@ -41,6 +41,7 @@ export class ListFacts {
   });
   maxFilterTerms = BATCH_SIZE;
   cannotBatchIds?: boolean;
+  ignoresFilters?: boolean;
   readonly sorts: Partial<Record<string, boolean>> = {};
   /** The list is long, or has moved under a walk, so it is asked for in order of id. */
   needsOrder?: boolean;

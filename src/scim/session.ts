@@ -7,6 +7,7 @@ import type { Call, WritePolicy } from '../transport/calls.js';
 import { secretsOf, tokenOf, type Credential } from '../transport/credentials.js';
 import type { HttpReply, HttpRequest } from '../transport/http.js';
 import type { RequestBudget } from '../transport/request-budget.js';
+import type { Throttle } from '../transport/throttle.js';
 import { findCapabilities } from './capabilities.js';
 import type { ScimClient } from './client.js';
 import type { Facts } from './facts.js';
@@ -20,6 +21,11 @@ export interface SessionOptions {
   requestId: string;
   usage: Usage;
   budget: RequestBudget;
+  /** Ends a write's wait for its turn, as on Ctrl+C. */
+  stop?: AbortSignal;
+  /** No read is cached or shared. */
+  isFresh?: boolean;
+  share?: Throttle;
 }
 
 export interface Write extends WritePolicy {
@@ -83,7 +89,8 @@ export class ScimSession {
     this.budget.readBegan();
     try {
       const root = await this.root();
-      const generation = fresh || this.isMutating ? undefined : await this.generation(root);
+      const generation =
+        fresh || this.isMutating || this.options.isFresh ? undefined : await this.generation(root);
       const result = await this.readUrl(root + path, reader, generation);
       this.facts.baseUrlWorks = true;
       return result;
@@ -96,7 +103,7 @@ export class ScimSession {
 
   /** Equal for requests that may share results: one credential, and no write in between. */
   async readScope(): Promise<string | undefined> {
-    if (this.isMutating) return undefined;
+    if (this.isMutating || this.options.isFresh) return undefined;
     const root = await this.root();
     const generation = await (this.firstGeneration ?? this.generation(root));
     return generation && `${this.options.credential.key} ${root} ${generation}`;
@@ -113,6 +120,8 @@ export class ScimSession {
     this.budget.beginWriting();
     const call = this.newCall(method, root + path);
     call.write = policy;
+    // Elsewhere the write may be putting members back, which must not stop halfway.
+    if (this.profile.isTrusted) call.stop = this.options.stop;
     if (ifMatch !== undefined) call.headers['if-match'] = ifMatch;
     if (body !== undefined) {
       call.headers['content-type'] = this.profile.contentType;
@@ -145,9 +154,9 @@ export class ScimSession {
   }
 
   private newCall(method: Call['method'], url: string): Call {
-    const { credential, requestId, usage } = this.options;
+    const { credential, requestId, usage, share } = this.options;
     const headers = { 'x-request-id': requestId };
-    return { method, url, headers, credential, usage, deadline: this.budget.deadline };
+    return { method, url, headers, credential, usage, share, deadline: this.budget.deadline };
   }
 }
 

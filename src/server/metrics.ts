@@ -1,5 +1,5 @@
 // Every label's values come from a fixed set, never from a request.
-import { Counter, Histogram, Registry } from 'prom-client';
+import { Counter, Gauge, Histogram, Registry } from 'prom-client';
 import type { Observer } from '../transport/observer.js';
 
 export interface Metrics extends Observer {
@@ -49,9 +49,26 @@ export function createMetrics(): Metrics {
     [1, 2, 5, 10, 25, 49, 50],
   );
   const reads = new Counter(options('reads_total', 'Reads, by what answered them.', ['source']));
+  const failedSweeps = new Counter(
+    options('mirror_failed_sweeps_total', 'Sweeps that failed, wholly or for some groups.', []),
+  );
 
   return {
     registry,
+    sweepFailed: () => failedSweeps.inc(),
+    watchMirror(measure) {
+      const age: Gauge = new Gauge({
+        ...options('mirror_age_seconds', 'Time since the start of the last sweep that ended.', []),
+        collect: () => age.set(measure().readAt ? (Date.now() - measure().readAt) / 1000 : Infinity),
+      });
+      const size: Gauge = new Gauge({
+        ...options('mirror_size', 'What the mirror holds.', ['kind']),
+        collect: () =>
+          (['groups', 'people', 'memberships'] as const).forEach((kind) =>
+            size.set({ kind }, measure()[kind]),
+          ),
+      });
+    },
     answered(type, outcome, elapsed) {
       requests.inc({ type, outcome });
       requestTime.observe(elapsed);

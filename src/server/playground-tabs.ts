@@ -87,18 +87,19 @@ query Nested {
     }
   }
 }`,
-    Sync: `# Makes the group match the list. Drop dryRun to write.
+    Sync: `# Makes the group's people match the list. Drop dryRun to write.
 mutation Sync {
   syncGroupMembers(
     groupId: "${ids.scratchGroupId}"
     members: [
 ${members}
     ]
+    type: USER
     maxRemovals: 50
     dryRun: true
   ) {
-    added
-    removed
+    addedMembers { display user { userName } }
+    removedMembers { display user { userName } }
     userErrors { code message field }
   }
 }`,

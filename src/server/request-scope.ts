@@ -9,7 +9,7 @@ import { normalizeId } from '../scim/ids.js';
 import { Usage } from '../model/usage.js';
 import { fixedCredential, type Credential } from '../transport/credentials.js';
 import type { CallerCheck, Right } from './callers.js';
-import type { DirectoryConnection } from '../sources.js';
+import type { DirectoryConnection } from '../sources/connection.js';
 
 export type ContextFactory = (exchange: {
   req: IncomingMessage;
@@ -55,7 +55,13 @@ export function createContextFactory(
     try {
       const right = checkCaller ? await checkCaller(headers) : 'write';
       const credential = heldCredential ?? forwardedCredential(headers);
-      const opened = connection.openDirectory({ credential, orgId: orgIdIn(headers), requestId, usage });
+      const opened = connection.openDirectory({
+        credential,
+        orgId: orgIdIn(headers),
+        requestId,
+        usage,
+        maxAgeMs: maxAgeIn(headers),
+      });
       if (res.destroyed) opened.abandon();
       else res.once('close', () => opened.abandon());
       access = { directory: opened.directory, right };
@@ -79,6 +85,13 @@ export function createContextFactory(
 
     return { scim: { requestId, usage, read, write } };
   };
+}
+
+function maxAgeIn({ 'cache-control': directives }: IncomingHttpHeaders): number | undefined {
+  if (directives === undefined) return undefined;
+  if (/(^|,)\s*no-cache\b/i.test(directives)) return 0;
+  const seconds = /(?:^|,)\s*max-age\s*=\s*"?(\d*\.?\d+)/i.exec(directives)?.[1];
+  return seconds === undefined ? undefined : Number(seconds) * 1000;
 }
 
 function forwardedCredential({ authorization = '' }: IncomingHttpHeaders): Credential {

@@ -11,7 +11,7 @@ import { assertWithinLimits } from '../graphql/limits/operation.js';
 import { buildGatewaySchema } from '../graphql/schema.js';
 import type { Observer } from '../transport/observer.js';
 import { createCallerCheck } from './callers.js';
-import { connectToDirectory } from '../sources.js';
+import { connectToDirectory } from '../sources/connection.js';
 import { createContextFactory, type ContextFactory } from './request-scope.js';
 
 type Guards =
@@ -53,10 +53,7 @@ export async function assembleSubgraph(
   const subgraph: Subgraph = {
     schema: buildGatewaySchema(settings.GRAPHQL_TYPE_PREFIX),
     serverOptions: {
-      plugins: [
-        operationLimitsPlugin(limits),
-        ...(settings.NODE_ENV === 'production' ? [] : [callCountPlugin()]),
-      ],
+      plugins: [operationLimitsPlugin(limits), extensionsPlugin(settings.NODE_ENV !== 'production')],
       validationRules: [documentLimitsRule(limits)],
       // A token takes at least a byte, so this stops only text that is too long anyway.
       parseOptions: { maxTokens: limits.queryBytes },
@@ -81,16 +78,17 @@ function operationLimitsPlugin(limits: Limits): ApolloServerPlugin<GatewayContex
   };
 }
 
-function callCountPlugin(): ApolloServerPlugin<GatewayContext> {
+function extensionsPlugin(showsCalls: boolean): ApolloServerPlugin<GatewayContext> {
   return {
     requestDidStart: () =>
       Promise.resolve({
         willSendResponse({ response: { body }, contextValue }) {
-          if (body.kind === 'single') {
-            const { singleResult } = body;
-            singleResult.extensions = {
-              ...singleResult.extensions,
-              directoryCalls: contextValue.scim.usage.calls,
+          const { calls, asOf } = contextValue.scim.usage;
+          if (body.kind === 'single' && (showsCalls || asOf !== undefined)) {
+            body.singleResult.extensions = {
+              ...body.singleResult.extensions,
+              ...(showsCalls && { directoryCalls: calls }),
+              ...(asOf !== undefined && { asOf: new Date(asOf).toISOString() }),
             };
           }
           return Promise.resolve();

@@ -1,10 +1,10 @@
 // One logical call: waits for its turn, and is sent again only where that is safe.
+import { setTimeout as sleep } from 'node:timers/promises';
 import { asDirectoryError, DirectoryError, outcomeUnknown } from '../model/errors.js';
 import { keyedLimit, type KeyedLimit } from './keyed-limit.js';
 import type { Usage } from '../model/usage.js';
 import type { Observer } from './observer.js';
 import type { Throttle } from './throttle.js';
-import type { Cancellation } from './cancellation.js';
 import { secretsOf, type Credential } from './credentials.js';
 import { failureOfFault, failureOfReply, rateLimited, trackingIdOf, type Failure } from './failures.js';
 import { TransportFault, type HttpClient, type HttpReply, type HttpRequest } from './http.js';
@@ -15,6 +15,10 @@ export interface Call extends HttpRequest {
   deadline: number;
   usage: Usage;
   write?: WritePolicy;
+  /** Unlike `cancellation`, it never cuts off a request that is under way. */
+  stop?: AbortSignal;
+  /** Background work keeps to this smaller budget as well. */
+  share?: Throttle;
 }
 
 export interface WritePolicy {
@@ -35,6 +39,8 @@ export interface CallOptions {
   maxConcurrency: number;
 }
 
+const MAX_DOUBLINGS = 8;
+
 export function deadlinePassed(): DirectoryError {
   return new DirectoryError('UPSTREAM_TIMEOUT', 'The request ran out of time waiting for the directory.');
 }
@@ -52,8 +58,12 @@ export class CallRunner {
     const { write } = call;
     let uncertainSince: DirectoryError | undefined;
 
-    for (let attempt = 0; ; attempt++) {
-      const backoffMs = retryDelayMs * 2 ** attempt * (0.5 + Math.random() / 2);
+    for (let attempt = 0, failures = 0; ; attempt++) {
+      if (call.share) await waitForShare(call, call.share);
+      const backoffMs =
+        retryDelayMs *
+        2 ** Math.min(attempt, Math.max(maxRetries, MAX_DOUBLINGS)) *
+        (0.5 + Math.random() / 2);
       const result = await this.limit(call.credential.key, () => this.attempt(call, backoffMs));
       if (!('error' in result)) return result;
 
@@ -67,13 +77,15 @@ export class CallRunner {
 
       const waitMs = Math.max(retryAfterMs ?? 0, backoffMs);
       const safe = !uncertainSince || write?.repeatable;
-      if (!transient || !safe || attempt >= maxRetries || Date.now() + waitMs >= call.deadline) {
+      // A job with no deadline waits out any number of pauses.
+      if (call.deadline !== Infinity || error.code !== 'RATE_LIMITED') failures++;
+      if (!transient || !safe || failures > maxRetries || Date.now() + waitMs >= call.deadline) {
         if (write && uncertainSince) throw outcomeUnknown(uncertainSince, write.howToCheck);
         const toldToWait = retryAfterMs !== undefined || (transient && error.code === 'RATE_LIMITED');
         throw toldToWait ? rateLimited(waitMs, error.details) : error;
       }
       observer.retried();
-      await pause(waitMs, call.cancellation);
+      await pause(waitMs, call);
     }
   }
 
@@ -125,19 +137,28 @@ export class CallRunner {
     const { throttle, observer } = this.options;
     for (;;) {
       if (Date.now() >= call.deadline) throw deadlinePassed();
+      if (call.stop?.aborted)
+        throw new DirectoryError('UPSTREAM_UNAVAILABLE', 'Interrupted before the call was sent.');
       const waitMs = call.cancellation?.isCancelled ? 0 : await throttle.take(call.credential.key);
       if (call.cancellation?.isCancelled) throw new TransportFault('cancelled', 'was not called');
       if (waitMs <= 0) return;
       const fits = Date.now() + waitMs < call.deadline;
       observer.rateLimited(fits ? 'delayed' : 'refused');
       if (!fits) throw rateLimited(waitMs);
-      await pause(waitMs, call.cancellation);
+      await pause(waitMs, call);
     }
   }
 }
 
+/** Before it takes a slot, so that no caller queues behind it. */
+async function waitForShare(call: Call, share: Throttle): Promise<void> {
+  for (let waitMs; !call.cancellation?.isCancelled && (waitMs = await share.take(call.credential.key)) > 0;)
+    await pause(waitMs, call);
+}
+
 /** Ends early when cancelled; the next wait for a turn then stops the call. */
-function pause(ms: number, cancellation: Cancellation | undefined): Promise<void> {
+function pause(ms: number, { cancellation, stop }: Call): Promise<void> {
+  if (stop) return sleep(Math.ceil(ms), undefined, { signal: stop }).catch(() => undefined);
   return new Promise((resolve) => {
     const timer = setTimeout(resolve, cancellation?.isCancelled ? 0 : Math.ceil(ms));
     if (!cancellation) return;

@@ -7,4 +7,14 @@ export interface Observer {
   rateLimited(event: 'directory' | 'delayed' | 'refused'): void;
   batched(resource: string, size: number): void;
   read(source: 'cache' | 'shared' | 'directory'): void;
+  sweepFailed(): void;
+  watchMirror(measure: () => MirrorMeasure): void;
+}
+
+export interface MirrorMeasure {
+  /** The start of the last whole sweep, in epoch milliseconds; 0 before the first. */
+  readAt: number;
+  groups: number;
+  people: number;
+  memberships: number;
 }

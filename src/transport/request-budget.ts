@@ -2,11 +2,17 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { DirectoryError } from '../model/errors.js';
 import type { ReadActivity } from '../model/source.js';
+import type { Usage } from '../model/usage.js';
 import { deadlinePassed } from './calls.js';
+import type { Window } from './throttle.js';
 
 export interface BudgetLimits {
   deadlineMs: number;
   maxReads: number;
+  /** Absent when calls are not paced. */
+  pace?: Window;
+  /** Ends every read, like a caller who leaves. */
+  stop?: AbortSignal;
 }
 
 const GRACE_MS = 5000;
@@ -25,7 +31,10 @@ export class RequestBudget implements ReadActivity {
   private callerLeft = false;
   private isWriting = false;
 
-  constructor(private readonly limits: BudgetLimits) {
+  constructor(
+    private readonly limits: BudgetLimits,
+    private readonly usage?: Usage,
+  ) {
     this.deadline = Date.now() + limits.deadlineMs;
   }
 
@@ -33,8 +42,25 @@ export class RequestBudget implements ReadActivity {
     return this.exemptions > 0 ? Infinity : this.limits.maxReads - this.reads;
   }
 
-  /** Throws unless that many more reads are allowed. */
+  /** Throws unless that many more reads are allowed, and can go out in time. */
   assertAffords(reads: number): void {
+    this.assertReadsLeft(reads);
+    this.assertFitsDeadline(reads);
+  }
+
+  /** A job that the pacing would cut off is refused at once, since trying it again could never help. */
+  assertFitsDeadline(calls: number): void {
+    const { pace, deadlineMs } = this.limits;
+    if (Number.isFinite(calls)) this.usage?.expect(calls);
+    if (!pace) return;
+    const room = pace.points * Math.ceil(deadlineMs / 1000 / pace.duration);
+    const needed = (this.usage?.calls ?? 0) + calls;
+    if (needed <= room || calls <= 1) return;
+    const message = `This needs at least ${needed} directory calls, but SCIM_RATE_LIMIT_PER_MINUTE lets only ${room} out within REQUEST_DEADLINE_SECONDS. Ask for less, raise the deadline, or use the \`sync\` or \`export\` command, which has none.`;
+    throw new DirectoryError('LIMIT_EXCEEDED', message);
+  }
+
+  private assertReadsLeft(reads: number): void {
     if (reads <= this.readsLeft) return;
     const message = `The request needs more than ${this.limits.maxReads} directory reads (MAX_DIRECTORY_READS). Ask for less at a time.`;
     throw new DirectoryError('LIMIT_EXCEEDED', message);
@@ -42,7 +68,7 @@ export class RequestBudget implements ReadActivity {
 
   countRead(): void {
     this.assertWanted();
-    this.assertAffords(1);
+    this.assertReadsLeft(1);
     if (this.exemptions === 0) this.reads++;
   }
 
@@ -105,8 +131,12 @@ export class RequestBudget implements ReadActivity {
         reject(reason);
       };
       this.interrupters.add(interrupter);
-      this.deadlineTimer ??= setTimeout(() => this.interrupt(deadlinePassed), this.deadline - Date.now());
+      const onStop = (): void => interrupter(callerLeft());
+      this.limits.stop?.addEventListener('abort', onStop);
+      if (Number.isFinite(this.deadline))
+        this.deadlineTimer ??= setTimeout(() => this.interrupt(deadlinePassed), this.deadline - Date.now());
       void result.then(resolve, reject).then(() => {
+        this.limits.stop?.removeEventListener('abort', onStop);
         this.interrupters.delete(interrupter);
         if (this.interrupters.size === 0) this.stopTimer();
       });
@@ -121,7 +151,7 @@ export class RequestBudget implements ReadActivity {
   }
 
   private assertWanted(): void {
-    if (this.callerLeft && !this.isWriting) throw callerLeft();
+    if ((this.callerLeft && !this.isWriting) || this.limits.stop?.aborted) throw callerLeft();
     if (Date.now() >= this.deadline) throw deadlinePassed();
   }
 

@@ -319,3 +319,10 @@ test('under a wrong base URL a group is an error about the URL, not a missing gr
   for (const query of [op.NAME, op.DELETE])
     expect((await post(query, { id: 'g' })).errors[0].message).toContain('SCIM_BASE_URL');
 });
+
+test('the total of an ignored filter is not believed because the first page happens to match', async () => {
+  const { one, addGroup } = await startQuirkyWorld({ ignoresFilters: true });
+  times(8, (index) => addGroup(`team ${index}`));
+  addGroup('Club');
+  expect((await one(op.GROUPS, { search: 'TE', first: 2 })).totalCount).toBe(8);
+});

@@ -1,34 +1,19 @@
 // Two gateway processes and a real redis-server, which must be on PATH.
-import http from 'node:http';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from '@jest/globals';
-import { Redis } from 'ioredis';
 import { windowFor } from '../../src/transport/throttle.js';
-import { launch, serve, temporaryFolder } from '../support/cli.js';
+import { serve } from '../support/cli.js';
 import * as op from '../support/operations.js';
-import { listen, tooManyRequests } from '../support/proxy.js';
+import { tooManyRequests } from '../support/proxy.js';
 import { startQuirkyDirectory } from '../support/quirky-directory.js';
+import { redisOnFreePort } from '../support/redis.js';
 import { codesOf, startDirectory, times, until, userCodes } from '../support/world.js';
 
 async function startReplicas(env, start = startDirectory) {
   const directory = await start();
-  const probe = await listen(http.createServer());
-  await probe.close();
-  const cwd = temporaryFolder();
-  async function startRedis() {
-    const run = launch(['--port', String(probe.port), '--bind', '127.0.0.1', '--save', ''], {
-      cwd,
-      command: ['redis-server'],
-    });
-    await until(() => run.stdout.includes('Ready to accept'));
-    return run;
-  }
-  async function ask(question) {
-    const client = new Redis(probe.port, '127.0.0.1');
-    return question(client).finally(() => client.disconnect());
-  }
+  const { url, startRedis, ask } = await redisOnFreePort();
   const redis = await startRedis();
-  const settings = { ...directory.settings, REDIS_URL: `redis://127.0.0.1:${probe.port}`, ...env };
+  const settings = { ...directory.settings, REDIS_URL: url, ...env };
   const [a, b] = [await serve(settings), await serve(settings)];
   const id = directory.addGroup('Old');
   async function read(replica, headers?) {

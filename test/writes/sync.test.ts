@@ -180,3 +180,40 @@ describe('members named by userName', () => {
     expect((await one(op.SYNC, { id: addGroup('Team'), members })).added).toHaveLength(200);
   });
 });
+
+test('with `type`, other members stay, listing one is INVALID, and the preview has names', async () => {
+  const { one, proxy, addUsers, addGroup, memberIds } = await startWorld();
+  const [ann, bo, cy] = addUsers(3);
+  const nested = addGroup('Nested');
+  const id = addGroup('Team', [ann], [nested]);
+  const sync = (members) =>
+    one(
+      `mutation ($members: [MemberInput!]!) { syncGroupMembers(groupId: "${id}", type: USER, members: $members) {
+        addedMembers { type display } removedMembers { display user { userName } } userErrors { code } } }`,
+      { members },
+    );
+  for (const listed of [{ id: nested, type: 'GROUP' }, { id: nested }])
+    expect([userCodes(await sync([listed])), proxy.writes()]).toEqual([['INVALID'], []]);
+
+  expect(await sync([{ id: bo }, { userName: 'person3@example.com' }])).toEqual({
+    addedMembers: [2, 3].map((serial) => ({ type: 'USER', display: `Person ${serial}` })),
+    removedMembers: [{ display: 'Person 1', user: { userName: 'person1@example.com' } }],
+    userErrors: [],
+  });
+  expect(memberIds(id)).toEqual(sorted([bo, cy, nested]));
+});
+
+test('a name that cannot be looked up does not hide what a write did', async () => {
+  const { one, proxy, addUsers, addGroup } = await startWorld();
+  const [ann] = addUsers(1);
+  const nested = addGroup('Nested');
+  const id = addGroup('Team', [ann], [nested]);
+  proxy.on(/Users/, { status: 403, body: {} });
+  const payload = await one(
+    `mutation { removeGroupMembers(groupId: "${id}", members: [{ id: "${ann}" }, { id: "${nested}" }]) { removedMembers { id type display } } }`,
+  );
+  expect(payload.removedMembers).toEqual([
+    { id: ann, type: 'UNKNOWN', display: null },
+    { id: nested, type: 'GROUP', display: 'Nested' },
+  ]);
+});

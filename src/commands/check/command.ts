@@ -2,7 +2,7 @@ import { pino } from 'pino';
 import { readSettings, SettingsError } from '../../config/read.js';
 import type { GatewayOptions } from '../../config/settings.js';
 import { createMetrics } from '../../server/metrics.js';
-import { connectToDirectory } from '../../sources.js';
+import { connectToDirectory } from '../../sources/connection.js';
 import { untilInterrupted } from '../interruption.js';
 import { checkConnection } from './connection.js';
 import { checkReads } from './reads.js';
@@ -54,7 +54,7 @@ async function examine(
     );
   }
   const connection = await connectToDirectory(
-    { ...settings, CACHE_TTL_SECONDS: 0 },
+    { ...settings, MIRROR: false, CACHE_TTL_SECONDS: 0 },
     pino({ level: 'silent' }),
     createMetrics(),
   );

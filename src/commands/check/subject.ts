@@ -5,7 +5,7 @@ import { Usage } from '../../model/usage.js';
 import { createScimClient, type ScimClient } from '../../scim/client.js';
 import type { ScimSession } from '../../scim/session.js';
 import { LiveSource } from '../../scim/source.js';
-import { overridesIn, type DirectoryConnection } from '../../sources.js';
+import { overridesIn, type DirectoryConnection } from '../../sources/connection.js';
 import type { Credential } from '../../transport/credentials.js';
 
 /** Settings as they are written in `.env`. */

@@ -4,7 +4,7 @@ import { emptyPage, type MemberPosition, type Page } from '../../model/pages.js'
 import { bareGroup, memberKey, type Group, type Member } from '../../model/resources.js';
 import type { MembersRequest } from '../../model/source.js';
 import type { Directory } from '../directory.js';
-import { pageById } from './by-id.js';
+import { pageById } from '../../model/by-id.js';
 import { withTypes } from './member-types.js';
 
 type MemberPage = Page<Member, MemberPosition>;

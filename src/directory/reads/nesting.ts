@@ -1,8 +1,10 @@
 // Breadth-first walks down through nested groups. Each level is one batch, and each group is read once.
 import { nullIfNotFound } from '../../model/errors.js';
+import { withAncestors } from '../../model/group-index.js';
+import type { Holders } from '../../model/source.js';
 import { memberKey, type Group, type Member, type MemberType } from '../../model/resources.js';
 import type { Directory } from '../directory.js';
-import { sortedById } from './by-id.js';
+import { sortedById } from '../../model/by-id.js';
 import { withTypes } from './member-types.js';
 import { allMembers } from './members.js';
 
@@ -77,17 +79,39 @@ export async function hasDirectMember(
   group: Group,
   memberId: string,
 ): Promise<boolean> {
+  const holders = await directory.source.holdersOf?.(memberId);
+  if (holders?.index.groups.has(group.id))
+    return holders.asOther.includes(group.id) || holders.asGroup.includes(group.id);
   return (await allMembers(directory, group, memberId)).some(({ id }) => id === memberId);
 }
 
 /** A shortest chain from `root` to a group that holds the member. Empty when there is none. */
 export async function membershipPath(directory: Directory, root: Group, memberId: string): Promise<Group[]> {
+  const holders = await directory.source.holdersOf?.(memberId);
+  if (holders?.index.groups.has(root.id)) return pathByIndex(root, memberId, holders);
   const descent = new Descent(directory, root);
   while (!descent.isOver) {
     const holder = await findHolder(directory, descent.level, memberId, memberId === root.id);
     if (holder) return chainTo(holder);
     await descent.readLevel();
     await descent.goDown();
+  }
+  return [];
+}
+
+/** Looks only at the groups above the member, and picks among chains of one length as a descent does. */
+function pathByIndex(root: Group, memberId: string, { index, asGroup, asOther }: Holders): Group[] {
+  const holderIds = memberId === root.id ? asOther : asOther.concat(asGroup);
+  const unvisited = withAncestors(index, holderIds);
+  for (let level: Visit[] = unvisited.delete(root.id) ? [{ group: root }] : []; level.length > 0;) {
+    const holder = level.find(({ group }) => holderIds.includes(group.id));
+    if (holder) return chainTo(holder);
+    const above = level;
+    level = [...unvisited].sort().flatMap((id) => {
+      const parent = above.find(({ group }) => index.parentIds(id).includes(group.id));
+      const group = index.groups.get(id);
+      return parent && group && unvisited.delete(id) ? { group, parent } : [];
+    });
   }
   return [];
 }

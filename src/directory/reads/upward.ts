@@ -5,7 +5,7 @@ import { idsOf } from '../../model/lists.js';
 import type { IdPosition, Page } from '../../model/pages.js';
 import type { Group, User } from '../../model/resources.js';
 import type { Directory } from '../directory.js';
-import { pageById } from './by-id.js';
+import { pageById } from '../../model/by-id.js';
 
 export interface GroupsRequest {
   after?: IdPosition;

@@ -1,9 +1,10 @@
 import { DirectoryError } from '../../model/errors.js';
 import { idsOf } from '../../model/lists.js';
-import type { MemberReference } from '../../model/resources.js';
-import { difference, idsIn, type Difference } from '../../model/writes.js';
+import type { Member, MemberReference, MemberType } from '../../model/resources.js';
+import { difference, idsIn, type Difference, type WriteReport } from '../../model/writes.js';
 import type { Directory } from '../directory.js';
 import { correctable, outcomeOf, refused, reportingErrors, type GroupOutcome } from '../outcome.js';
+import { withTypes } from '../reads/member-types.js';
 import { InputCheck, type Maybe } from './input-check.js';
 import { resolveMembers, type MemberInput } from './member-input.js';
 import { matchVersion } from './versions.js';
@@ -14,6 +15,7 @@ interface MembershipArguments {
 }
 
 export interface SyncArguments extends MembershipArguments {
+  type?: Maybe<MemberType>;
   dryRun?: Maybe<boolean>;
   maxRemovals?: Maybe<number>;
   ifVersion?: Maybe<string>;
@@ -42,21 +44,48 @@ export function syncMembers(directory: Directory, input: SyncArguments): Promise
     const check = new InputCheck(directory);
     if (maxRemovals != null && maxRemovals < 0)
       check.refuse(['maxRemovals'], '`maxRemovals` must not be negative.');
+    const type = input.type == null ? undefined : check.memberType(input.type, ['type']);
+    input.members.forEach((member, index) => {
+      if (type && (member.type ?? 'USER') !== type)
+        check.refuse(['members', String(index), 'type'], `Only members of type ${type} are being synced.`);
+    });
     const { id, members: wanted } = await checkArguments(check, input);
 
     return directory.writer.editGroup(id, async (editor) => {
       const { group, members } = await editor.readWithMembers();
       if (ifVersion != null) editor.requireVersion(matchVersion(group, ifVersion));
-      const changes = difference(members, wanted);
+      const compared = type ? await membersOfType(directory, members, type) : members;
+      const changes = difference(compared, wanted);
+      if (type) assertOthersStay(members, compared, changes);
       if (maxRemovals != null && changes.remove.length > maxRemovals) {
         const message = `${changes.remove.length} members would be removed, more than \`maxRemovals\` (${maxRemovals}). Nothing was written.`;
         const refusal = new DirectoryError('TOO_MANY_REMOVALS', message, { field: ['maxRemovals'] });
         return { ...refused(correctable(refusal)), pending: idsIn(changes) };
       }
       const preview = { id, current: group, added: idsOf(changes.add), removed: changes.remove, pending: [] };
-      return outcomeOf(dryRun ? preview : await editor.changeMembers(changes), idField);
+      const outcome = outcomeOf(dryRun ? preview : await editor.changeMembers(changes), idField);
+      const leaving = new Set(changes.remove);
+      return { ...outcome, named: [...changes.add, ...compared.filter((member) => leaving.has(member.id))] };
     });
   });
+}
+
+export async function membersOfType(
+  directory: Directory,
+  members: Member[],
+  type: MemberType,
+): Promise<Member[]> {
+  return (await withTypes(directory, members, type)).filter((member) => member.type === type);
+}
+
+/** A write names members by id alone, so it would also hit one of another type with that id. */
+function assertOthersStay(all: Member[], compared: Member[], changes: Difference): void {
+  const sameType = new Set(compared);
+  const changing = new Set(idsIn(changes));
+  const other = all.find((member) => !member.untyped && !sameType.has(member) && changing.has(member.id));
+  if (!other) return;
+  const message = `${JSON.stringify(other.id)} is in the group as a ${other.type}, which is not being synced.`;
+  throw new DirectoryError('BAD_USER_INPUT', message, { field: ['members'] });
 }
 
 function changeMembers(
@@ -66,12 +95,15 @@ function changeMembers(
 ): Promise<GroupOutcome> {
   return reportingErrors(idField, async () => {
     const { id, members } = await checkArguments(new InputCheck(directory), input);
-    const report = await directory.writer.editGroup(id, async (editor) =>
+    const report = await directory.writer.editGroup<WriteReport>(id, async (editor) =>
       members.length > 0
         ? editor.changeMembers(plan(members))
         : { id, current: await editor.readGroup(), pending: [] },
     );
-    return outcomeOf(report, idField);
+    // Whoever is removed by id alone may be of any type.
+    const isKnown = (member: MemberReference): boolean =>
+      !report.removed?.length || member.display !== undefined;
+    return { ...outcomeOf(report, idField), named: members.filter(isKnown) };
   });
 }
 

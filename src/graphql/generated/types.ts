@@ -1,5 +1,6 @@
 import type { GraphQLResolveInfo, GraphQLScalarType, GraphQLScalarTypeConfig } from 'graphql';
 import type { Group as GroupModel, Member as MemberModel, Owner as OwnerModel, Delegate as DelegateModel, User as UserModel } from '../../model/resources.js';
+import type { ObservedChange as ObservedChangeModel, ChangePage as ChangePageModel } from '../../model/changes.js';
 import type { GroupOutcome as GroupOutcomeModel } from '../../directory/outcome.js';
 import type { GroupConnection as GroupConnectionModel, MemberConnection as MemberConnectionModel, UserConnection as UserConnectionModel } from '../connection.js';
 import type { GatewayContext } from '../context.js';
@@ -145,6 +146,29 @@ export type GroupTransitiveMembersArgs = {
   orderBy?: InputMaybe<GroupMemberOrder>;
   search?: InputMaybe<Scalars['String']['input']>;
   type?: InputMaybe<MemberType>;
+};
+
+export type GroupChange = {
+  __typename?: 'GroupChange';
+  group?: Maybe<Group>;
+  groupId: Scalars['ID']['output'];
+  kind: GroupChangeKind;
+  member?: Maybe<Member>;
+  observedAt: Scalars['DateTime']['output'];
+};
+
+export type GroupChangeKind =
+  | 'GROUP_CREATED'
+  | 'GROUP_DELETED'
+  | 'GROUP_UPDATED'
+  | 'MEMBER_ADDED'
+  | 'MEMBER_REMOVED';
+
+export type GroupChangePage = {
+  __typename?: 'GroupChangePage';
+  cursor: Scalars['String']['output'];
+  hasMore: Scalars['Boolean']['output'];
+  nodes: Array<GroupChange>;
 };
 
 export type GroupConnection = {
@@ -320,10 +344,12 @@ export type MemberType =
 export type MembershipPayload = {
   __typename?: 'MembershipPayload';
   added: Array<Scalars['ID']['output']>;
+  addedMembers: Array<Member>;
   group?: Maybe<Group>;
   lost: Array<Scalars['ID']['output']>;
   pending: Array<Scalars['ID']['output']>;
   removed: Array<Scalars['ID']['output']>;
+  removedMembers: Array<Member>;
   userErrors: Array<GroupUserError>;
 };
 
@@ -409,6 +435,7 @@ export type MutationSyncGroupMembersArgs = {
   ifVersion?: InputMaybe<Scalars['String']['input']>;
   maxRemovals?: InputMaybe<Scalars['Int']['input']>;
   members: Array<MemberInput>;
+  type?: InputMaybe<MemberType>;
 };
 
 
@@ -439,6 +466,7 @@ export type Query = {
   directoryUsersByIds?: Maybe<Array<Maybe<DirectoryUser>>>;
   directoryUsersByUserNames?: Maybe<Array<Maybe<DirectoryUser>>>;
   group?: Maybe<Group>;
+  groupChanges?: Maybe<GroupChangePage>;
   groups?: Maybe<GroupConnection>;
   groupsByIds?: Maybe<Array<Maybe<Group>>>;
 };
@@ -469,6 +497,14 @@ export type QueryDirectoryUsersByUserNamesArgs = {
 
 export type QueryGroupArgs = {
   id: Scalars['ID']['input'];
+};
+
+
+export type QueryGroupChangesArgs = {
+  after?: InputMaybe<Scalars['String']['input']>;
+  first?: InputMaybe<Scalars['Int']['input']>;
+  groupIds?: InputMaybe<Array<Scalars['ID']['input']>>;
+  transitive?: InputMaybe<Scalars['Boolean']['input']>;
 };
 
 
@@ -615,6 +651,9 @@ export type ResolversTypes = {
   DirectoryUserConnection: ResolverTypeWrapper<UserConnectionModel>;
   DirectoryUserEdge: ResolverTypeWrapper<Omit<DirectoryUserEdge, 'node'> & { node: ResolversTypes['DirectoryUser'] }>;
   Group: ResolverTypeWrapper<GroupModel>;
+  GroupChange: ResolverTypeWrapper<ObservedChangeModel>;
+  GroupChangeKind: GroupChangeKind;
+  GroupChangePage: ResolverTypeWrapper<ChangePageModel>;
   GroupConnection: ResolverTypeWrapper<GroupConnectionModel>;
   GroupDelegate: ResolverTypeWrapper<DelegateModel>;
   GroupDelegateInput: GroupDelegateInput;
@@ -661,6 +700,8 @@ export type ResolversParentTypes = {
   DirectoryUserConnection: UserConnectionModel;
   DirectoryUserEdge: Omit<DirectoryUserEdge, 'node'> & { node: ResolversParentTypes['DirectoryUser'] };
   Group: GroupModel;
+  GroupChange: ObservedChangeModel;
+  GroupChangePage: ChangePageModel;
   GroupConnection: GroupConnectionModel;
   GroupDelegate: DelegateModel;
   GroupDelegateInput: GroupDelegateInput;
@@ -760,6 +801,20 @@ export type GroupResolvers<ContextType = GatewayContext, ParentType extends Reso
   usage?: Resolver<Maybe<ResolversTypes['String']>, ParentType, ContextType>;
 };
 
+export type GroupChangeResolvers<ContextType = GatewayContext, ParentType extends ResolversParentTypes['GroupChange'] = ResolversParentTypes['GroupChange']> = {
+  group?: Resolver<Maybe<ResolversTypes['Group']>, ParentType, ContextType>;
+  groupId?: Resolver<ResolversTypes['ID'], ParentType, ContextType>;
+  kind?: Resolver<ResolversTypes['GroupChangeKind'], ParentType, ContextType>;
+  member?: Resolver<Maybe<ResolversTypes['Member']>, ParentType, ContextType>;
+  observedAt?: Resolver<ResolversTypes['DateTime'], ParentType, ContextType>;
+};
+
+export type GroupChangePageResolvers<ContextType = GatewayContext, ParentType extends ResolversParentTypes['GroupChangePage'] = ResolversParentTypes['GroupChangePage']> = {
+  cursor?: Resolver<ResolversTypes['String'], ParentType, ContextType>;
+  hasMore?: Resolver<ResolversTypes['Boolean'], ParentType, ContextType>;
+  nodes?: Resolver<Array<ResolversTypes['GroupChange']>, ParentType, ContextType>;
+};
+
 export type GroupConnectionResolvers<ContextType = GatewayContext, ParentType extends ResolversParentTypes['GroupConnection'] = ResolversParentTypes['GroupConnection']> = {
   edges?: Resolver<Array<ResolversTypes['GroupEdge']>, ParentType, ContextType>;
   nodes?: Resolver<Array<ResolversTypes['Group']>, ParentType, ContextType>;
@@ -840,10 +895,12 @@ export type MemberEdgeResolvers<ContextType = GatewayContext, ParentType extends
 
 export type MembershipPayloadResolvers<ContextType = GatewayContext, ParentType extends ResolversParentTypes['MembershipPayload'] = ResolversParentTypes['MembershipPayload']> = {
   added?: Resolver<Array<ResolversTypes['ID']>, ParentType, ContextType>;
+  addedMembers?: Resolver<Array<ResolversTypes['Member']>, ParentType, ContextType>;
   group?: Resolver<Maybe<ResolversTypes['Group']>, ParentType, ContextType>;
   lost?: Resolver<Array<ResolversTypes['ID']>, ParentType, ContextType>;
   pending?: Resolver<Array<ResolversTypes['ID']>, ParentType, ContextType>;
   removed?: Resolver<Array<ResolversTypes['ID']>, ParentType, ContextType>;
+  removedMembers?: Resolver<Array<ResolversTypes['Member']>, ParentType, ContextType>;
   userErrors?: Resolver<Array<ResolversTypes['GroupUserError']>, ParentType, ContextType>;
 };
 
@@ -880,6 +937,7 @@ export type QueryResolvers<ContextType = GatewayContext, ParentType extends Reso
   directoryUsersByIds?: Resolver<Maybe<Array<Maybe<ResolversTypes['DirectoryUser']>>>, ParentType, ContextType, RequireFields<QueryDirectoryUsersByIdsArgs, 'ids'>>;
   directoryUsersByUserNames?: Resolver<Maybe<Array<Maybe<ResolversTypes['DirectoryUser']>>>, ParentType, ContextType, RequireFields<QueryDirectoryUsersByUserNamesArgs, 'userNames'>>;
   group?: Resolver<Maybe<ResolversTypes['Group']>, ParentType, ContextType, RequireFields<QueryGroupArgs, 'id'>>;
+  groupChanges?: Resolver<Maybe<ResolversTypes['GroupChangePage']>, ParentType, ContextType, RequireFields<QueryGroupChangesArgs, 'first' | 'transitive'>>;
   groups?: Resolver<Maybe<ResolversTypes['GroupConnection']>, ParentType, ContextType, RequireFields<QueryGroupsArgs, 'first'>>;
   groupsByIds?: Resolver<Maybe<Array<Maybe<ResolversTypes['Group']>>>, ParentType, ContextType, RequireFields<QueryGroupsByIdsArgs, 'ids'>>;
 };
@@ -891,6 +949,8 @@ export type Resolvers<ContextType = GatewayContext> = {
   DirectoryUserConnection?: DirectoryUserConnectionResolvers<ContextType>;
   DirectoryUserEdge?: DirectoryUserEdgeResolvers<ContextType>;
   Group?: GroupResolvers<ContextType>;
+  GroupChange?: GroupChangeResolvers<ContextType>;
+  GroupChangePage?: GroupChangePageResolvers<ContextType>;
   GroupConnection?: GroupConnectionResolvers<ContextType>;
   GroupDelegate?: GroupDelegateResolvers<ContextType>;
   GroupEdge?: GroupEdgeResolvers<ContextType>;

@@ -32,7 +32,7 @@ const ASSUMED_LENGTH: Record<string, number> = {
 };
 /** Aliases can make a node arbitrarily wide, so this many field values count as a node too. */
 const VALUES_PER_NODE = 10;
-const LOOK_UPS = ['groupsByIds', 'directoryUsersByIds', 'directoryUsersByUserNames'];
+const LOOK_UPS = ['groupsByIds', 'directoryUsersByIds', 'directoryUsersByUserNames', 'groupChanges'];
 
 export interface Operation {
   schema: GraphQLSchema;
@@ -133,7 +133,7 @@ function assertArgumentsFit(field: string, args: Arguments, limits: Limits): voi
     throw limitExceeded(`\`where\` is too long for a filter of ${MAX_FILTER_LENGTH} characters`);
   }
 
-  const items = listOf(args.ids ?? args.userNames ?? args.inputs ?? args.operations).length;
+  const items = listOf(args.ids ?? args.userNames ?? args.groupIds ?? args.inputs ?? args.operations).length;
   const maxItems = LOOK_UPS.includes(field) ? MAX_IDS : MAX_BULK_ITEMS;
   if (items > maxItems) throw limitExceeded(`\`${field}\` takes at most ${maxItems} items, not ${items}`);
 

@@ -1,3 +1,4 @@
+import { changedMembers } from '../../directory/changed-members.js';
 import { readBack } from '../../directory/outcome.js';
 import { createGroup, createGroups } from '../../directory/writes/create.js';
 import { deleteGroup, deleteGroups } from '../../directory/writes/delete.js';
@@ -8,9 +9,11 @@ import type {
   GroupPatchOp,
   GroupPatchOperationInput,
   GroupPayloadResolvers,
+  MembershipPayloadResolvers,
   Resolvers,
 } from '../generated/types.js';
 import { groupNeeds } from '../needs.js';
+import { selectionBelow } from '../selection.js';
 
 const PATCH_OPS: Record<GroupPatchOp, PatchOperation['op']> = {
   ADD: 'add',
@@ -28,6 +31,14 @@ function patchOperation({ op, path, value }: GroupPatchOperationInput): PatchOpe
 
 const group: GroupPayloadResolvers['group'] = ({ written }, _, { scim }, info) =>
   written ? readBack(scim.read(), written, groupNeeds(info)) : null;
+
+function membersThatWere(kind: 'added' | 'removed'): MembershipPayloadResolvers['addedMembers'] {
+  return (outcome, _, { scim }, info) => {
+    const selected = selectionBelow(info.fieldNodes, info);
+    const needs = { types: selected.has('type') || selected.has('group'), names: selected.has('display') };
+    return changedMembers(scim.read(), outcome, kind, needs);
+  };
+}
 
 export const mutationResolvers: Resolvers = {
   Mutation: {
@@ -52,5 +63,7 @@ export const mutationResolvers: Resolvers = {
     group,
     added: ({ added }) => added ?? [],
     removed: ({ removed }) => removed ?? [],
+    addedMembers: membersThatWere('added'),
+    removedMembers: membersThatWere('removed'),
   },
 };

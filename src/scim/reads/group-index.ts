@@ -24,7 +24,7 @@ export function readGroupIndex(session: ScimSession): Promise<GroupIndex> {
     const entries = await read(session);
     const parents = new Map<string, string[]>();
     for (const { group, members } of entries)
-      for (const { id } of members) parents.get(id)?.push(group.id) ?? parents.set(id, [group.id]);
+      for (const { id } of members) parents.set(id, [...(parents.get(id) ?? []), group.id]);
     return {
       groups: new Map(entries.map(({ group }) => [group.id, group])),
       parentIds: (id) => parents.get(id) ?? [],

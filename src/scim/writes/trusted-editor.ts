@@ -77,6 +77,9 @@ export class TrustedEditor implements GroupEditor {
     const skipped = new Set(alreadyAdded);
     const joining = planned.add.filter(({ id }) => !skipped.has(id));
     await tally.attempt(async () => {
+      const calls =
+        Math.ceil(joining.length / memberChunkSize) + Math.ceil(planned.remove.length / memberChunkSize);
+      this.session.budget.assertFitsDeadline(calls);
       for (const members of chunked(joining, memberChunkSize))
         await this.sendMembers({ kind: 'addMembers', members }, tally);
       for (const ids of chunked(planned.remove, memberChunkSize))

@@ -10,8 +10,10 @@ import {
   type Page,
   type TrailPosition,
 } from '../../../model/pages.js';
-import type { Group, Member, MemberType } from '../../../model/resources.js';
+import { pageById } from '../../../model/by-id.js';
+import { memberKey, type Group, type Member, type MemberType } from '../../../model/resources.js';
 import type { MemberSearch, MembersRequest, Snapshot } from '../../../model/source.js';
+import { sliceByTrail } from '../../../model/trail.js';
 import { noTotalsYet } from '../../facts.js';
 import { readMember } from '../../parse.js';
 import { resourcePath, withQuery } from '../../paths.js';
@@ -19,7 +21,7 @@ import type { ScimSession } from '../../session.js';
 import { getGroup } from '../groups.js';
 import { collect } from '../paging/collect.js';
 import { readWirePage, type PageRequest, type WirePage } from '../paging/source.js';
-import { pageByTrail, sliceByTrail } from '../paging/trail.js';
+import { pageByTrail } from '../paging/trail.js';
 
 const MAX_PAGE = 500;
 const MAX_SCANS = 3;
@@ -37,7 +39,11 @@ export async function pageMembers(
   group: Group,
   { type, after, first }: MembersRequest,
 ): Promise<Page<Member, MemberPosition>> {
-  if (after && !('trail' in after)) throw lostPlace();
+  if (after && 'id' in after) {
+    // The mirror gives such cursors while it does not know the directory's order.
+    const all = await (type ? allPagedOfType(session, group.id, type) : allPagedMembers(session, group));
+    return pageById(all, memberKey, after, first);
+  }
   if (after ? !isPagedWalk(after) : group.inline?.complete) {
     const all = await inlineMembers(session, group);
     return withSource(
@@ -61,11 +67,15 @@ export async function allPagedMembers(
   const { soughtId, onExamined } = search;
   if (inline && (inline.complete || inline.members.some(({ id }) => id === soughtId))) return inline.members;
   for (let scans = 0; scans < MAX_SCANS; scans++) {
-    const members = await scanPages((from) => {
-      const request = { groupId, from, first: MAX_PAGE };
-      onExamined?.(MAX_PAGE);
-      return scans === 0 ? sharedPage(session, request) : readMemberPage(session, request, true);
-    }, soughtId);
+    const members = await scanPages(
+      session,
+      (from) => {
+        const request = { groupId, from, first: MAX_PAGE };
+        onExamined?.(MAX_PAGE);
+        return scans === 0 ? sharedPage(session, request) : readMemberPage(session, request, true);
+      },
+      soughtId,
+    );
     if (members) return assertAgreesWithGroup(group, members);
   }
   throw keptChanging();
@@ -77,7 +87,7 @@ export async function allPagedOfType(
   type: MemberType,
 ): Promise<Member[]> {
   for (let scans = 0; scans < MAX_SCANS; scans++) {
-    const members = await scanPages((from) =>
+    const members = await scanPages(session, (from) =>
       readMemberPage(session, { groupId, type, from, first: MAX_PAGE }, scans > 0),
     );
     if (members) return members;
@@ -94,7 +104,7 @@ export async function pagedSnapshot(
   for (let scans = 0; scans < MAX_SCANS; scans++) {
     if (group.inline?.complete) return { group, members: group.inline.members };
     const before = group;
-    const members = await scanPages((from) =>
+    const members = await scanPages(session, (from) =>
       readMemberPage(session, { groupId: before.id, from, first: MAX_PAGE }),
     );
     group = await readGroup(!members);
@@ -206,12 +216,15 @@ function withSource(
  * which shows a shift even when the total stays the same.
  */
 async function scanPages(
+  session: ScimSession,
   read: (from: ListPosition) => Promise<Page<Member>>,
   soughtId?: string,
 ): Promise<Member[] | undefined> {
   const members = new Map<string, Member>();
   let page = await read(START);
   const { totalCount } = page;
+  if (soughtId === undefined && page.hasNextPage)
+    session.budget.assertFitsDeadline(Math.ceil((totalCount ?? 0) / MAX_PAGE) - 1);
   for (let arrived = page.nodes; ;) {
     const sizeBefore = members.size;
     for (const member of arrived) members.set(member.id, member);

@@ -1,32 +1,12 @@
-// An offset alone would skip an item whenever an earlier one leaves the list between two pages.
-// So a position also holds a trail: checksums of the last few ids before it.
+// Keeps a caller's place in a list that the directory pages, by the trail in the cursor.
 import { crc32 } from 'node:zlib';
 import { lostPlace } from '../../../model/errors.js';
 import type { ListPosition, Page, TrailPosition } from '../../../model/pages.js';
+import { extendTrail, findTrail } from '../../../model/trail.js';
 import type { Item } from './source.js';
 
-const TRAIL_LENGTH = 5;
 /** How many items around the old offset are searched for the trail. */
 const WINDOW = 500;
-
-/** A page of a list that is at hand whole. */
-export function sliceByTrail<T extends Item>(
-  items: T[],
-  after: TrailPosition | undefined,
-  first: number,
-): Page<T, TrailPosition> {
-  const start = after ? findTrail(after, items) : 0;
-  return {
-    nodes: items.slice(start, start + first),
-    totalCount: items.length,
-    hasNextPage: start + first < items.length,
-    hasPreviousPage: start > 0,
-    positionAfter(index) {
-      const offset = start + index + 1;
-      return { offset, total: items.length, trail: extendTrail([], items, offset) };
-    },
-  };
-}
 
 export interface PagedList<T> {
   read(from: ListPosition, count: number): Promise<Page<T>>;
@@ -78,23 +58,4 @@ export async function pageByTrail<T extends Item>(
   const resumed = await list.read(at(windowStart + place - 1), first + 1);
   if (resumed.nodes[0]?.id !== nodes[place - 1]?.id) throw lostPlace();
   return present(resumed, 1);
-}
-
-function extendTrail(trail: number[], items: Item[], end: number): number[] {
-  const latest = items.slice(Math.max(0, end - TRAIL_LENGTH), end);
-  return [...trail, ...latest.map(({ id }) => crc32(id))].slice(-TRAIL_LENGTH);
-}
-
-/**
- * Where to go on in `items`. It follows the trail from its earliest survivor, so an item that left
- * and rejoined at the end cannot drag the position along.
- */
-function findTrail({ offset, trail }: TrailPosition, items: Item[]): number {
-  const isOnTrail = (item: Item | undefined): boolean => item !== undefined && trail.includes(crc32(item.id));
-  let index = items.findIndex(isOnTrail);
-  // A trail that holds all that was seen needs no survivor, and a lone one may itself have moved.
-  if (offset <= trail.length && (index < 0 || !isOnTrail(items[index + 1]))) index = 0;
-  if (index < 0) throw lostPlace();
-  while (isOnTrail(items[index])) index++;
-  return index;
 }

@@ -125,6 +125,14 @@ export async function isIgnored<T extends Resource>(
   return ((await firstResults(collection, compare(path, 'eq', ABSENT))) ?? []).length > 0;
 }
 
+export async function ignoresEveryFilter<T extends Resource>(collection: Collection<T>): Promise<boolean> {
+  const facts = collection.session.facts.list(collection.kind);
+  return (facts.ignoresFilters ??= await isIgnored(
+    collection,
+    collection.kind === 'Users' ? 'userName' : 'displayName',
+  ));
+}
+
 async function firstResults<T extends Resource>(
   collection: Collection<T>,
   filter: FilterNode,

@@ -9,7 +9,7 @@ import { isRefusal } from '../../../transport/failures.js';
 import type { Collection } from '../collection.js';
 import { collect, toPage } from '../paging/collect.js';
 import { pageSource, type ListOrder } from '../requests.js';
-import { filterWorks, isIgnored, isKnownToFail, noteResults } from './filter-support.js';
+import { filterWorks, ignoresEveryFilter, isIgnored, isKnownToFail, noteResults } from './filter-support.js';
 import { namesOnlyUsualAttributes, scan } from './scan.js';
 import { isReallySorted } from './sorting.js';
 
@@ -122,6 +122,8 @@ async function askIfAble<T extends Resource>(
     return undefined;
   }
   if (page.nodes.some(({ raw }) => matches(filter, raw) === false)) return undefined;
+  // A page can match by chance. Its total would then count the rest, which do not.
+  if (page.hasNextPage && (await ignoresEveryFilter(collection))) return undefined;
   noteResults(collection, filter, page.nodes);
   if (!(await filterWorks(collection, filter))) return undefined;
   for (const path of unverifiablePaths(filter, page.nodes))

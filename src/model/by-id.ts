@@ -1,13 +1,13 @@
 // Paging by id stays right whatever joins or leaves the list between pages.
-import { byCodeUnit } from '../../model/lists.js';
-import type { IdPosition, Page } from '../../model/pages.js';
+import { byCodeUnit } from './lists.js';
+import type { IdPosition, Page } from './pages.js';
 
 export function sortedById<T extends { id: string }>(items: T[]): T[] {
   return items.toSorted((left, right) => byCodeUnit(left.id, right.id));
 }
 
 export function pageById<T>(
-  items: T[],
+  items: readonly T[],
   keyOf: (item: T) => string,
   after: IdPosition | undefined,
   first: number,

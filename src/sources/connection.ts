@@ -1,32 +1,37 @@
 // The one place that builds sources from the settings.
 import { readFileSync } from 'node:fs';
 import type { Logger } from 'pino';
-import { heldCredentialIn } from './config/credentials.js';
-import { SettingsError } from './config/read.js';
-import type { Settings } from './config/settings.js';
-import { startSandbox } from './sandbox/server.js';
-import { createScimClient, type ScimClient } from './scim/client.js';
-import { normalizeId } from './scim/ids.js';
-import { withoutUndefined } from './model/json.js';
-import type { Observer } from './transport/observer.js';
-import { PROVIDERS } from './scim/providers/index.js';
-import type { Capabilities } from './scim/providers/profile.js';
-import { ScimSession, type SessionOptions } from './scim/session.js';
-import { LiveSource } from './scim/source.js';
-import { CachedCalls } from './transport/cached-calls.js';
-import { createMemoryLocks, type Locks } from './transport/locks.js';
-import { RequestBudget } from './transport/request-budget.js';
-import { Directory } from './directory/directory.js';
-import { createMemoryCache, type ReadCache } from './transport/read-cache.js';
-import { MemoryThrottle, type Throttle } from './transport/throttle.js';
-import { CallRunner } from './transport/calls.js';
-import { fixedCredential, type Credential } from './transport/credentials.js';
-import { createHttpClient, type HttpClient } from './transport/http.js';
+import { heldCredentialIn } from '../config/credentials.js';
+import { SettingsError } from '../config/read.js';
+import type { Settings } from '../config/settings.js';
+import { startSandbox } from '../sandbox/server.js';
+import { createScimClient, type ScimClient } from '../scim/client.js';
+import { normalizeId } from '../scim/ids.js';
+import { startMirror } from './mirror.js';
+import type { Journal } from '../model/journal.js';
+import { withoutUndefined } from '../model/json.js';
+import type { Observer } from '../transport/observer.js';
+import { PROVIDERS } from '../scim/providers/index.js';
+import type { Capabilities } from '../scim/providers/profile.js';
+import { ScimSession, type SessionOptions } from '../scim/session.js';
+import { LiveSource } from '../scim/source.js';
+import { CachedCalls } from '../transport/cached-calls.js';
+import { createMemoryLocks, type Locks } from '../transport/locks.js';
+import { RequestBudget } from '../transport/request-budget.js';
+import { Directory } from '../directory/directory.js';
+import { createMemoryCache, type ReadCache } from '../transport/read-cache.js';
+import { MemoryThrottle, windowFor, type Throttle } from '../transport/throttle.js';
+import { CallRunner } from '../transport/calls.js';
+import { fixedCredential, type Credential } from '../transport/credentials.js';
+import { createHttpClient, type HttpClient } from '../transport/http.js';
 
 const WEBEX_BASE_URL = 'https://webexapis.com/identity/scim';
 
 /** Who is asking, and of which organization. */
-export type Access = Omit<SessionOptions, 'budget'>;
+export interface Access extends Omit<SessionOptions, 'budget'> {
+  /** The oldest data that the caller will take from the mirror. */
+  maxAgeMs?: number;
+}
 
 export interface DirectoryConnection {
   client: ScimClient;
@@ -86,22 +91,35 @@ export async function connectToDirectory(
   const limits = {
     deadlineMs: settings.REQUEST_DEADLINE_SECONDS * 1000,
     maxReads: settings.MAX_DIRECTORY_READS,
+    pace: settings.SCIM_RATE_LIMIT_PER_MINUTE ? windowFor(settings.SCIM_RATE_LIMIT_PER_MINUTE) : undefined,
   };
   const openSession = (access: Access, through = client): ScimSession =>
-    new ScimSession(through, { ...access, budget: new RequestBudget(limits) });
+    new ScimSession(through, { ...access, budget: new RequestBudget(limits, access.usage) });
+  const heldCredential = sandbox ? fixedCredential('') : heldCredentialIn(settings, baseUrl, httpClientFor);
+  const orgId = sandbox?.orgId ?? (settings.WEBEX_ORG_ID && normalizeId(settings.WEBEX_ORG_ID, profile));
+  // Where no organization is named, the credential decides whose directory it is.
+  const journal = state.journalFor?.(`${baseUrl} ${orgId ?? heldCredential?.key}`);
+  const mirror =
+    heldCredential && (settings.MIRROR ?? sandbox)
+      ? await startMirror(settings, { client, credential: heldCredential, orgId, journal, logger, observer })
+      : undefined;
   return {
     client,
     openSession,
     openDirectory(access) {
-      const session = openSession(access);
+      // A caller who refuses an old mirror must not get an old cached reply instead.
+      const isFresh = mirror && (access.maxAgeMs ?? Infinity) <= settings.CACHE_TTL_SECONDS * 1000;
+      const session = openSession(isFresh ? { ...access, isFresh } : access);
       const live = new LiveSource(session);
-      const directory = new Directory(live, live, settings.MAX_MEMBERS_EXAMINED);
+      const { source, writer } = mirror?.inFrontOf(live, access) ?? { source: live, writer: live };
+      const directory = new Directory(source, writer, settings.MAX_MEMBERS_EXAMINED);
       return { directory, abandon: () => session.budget.abandon() };
     },
-    heldCredential: sandbox ? fixedCredential('') : heldCredentialIn(settings, baseUrl, httpClientFor),
-    orgId: sandbox?.orgId ?? (settings.WEBEX_ORG_ID && normalizeId(settings.WEBEX_ORG_ID, profile)),
+    heldCredential,
+    orgId,
     httpClientFor,
     async close() {
+      await mirror?.stop();
       for (const http of httpClients) http.close();
       state.close?.();
       await sandbox?.close();
@@ -112,7 +130,13 @@ export async function connectToDirectory(
 async function createState(
   settings: Settings,
   logger: Logger,
-): Promise<{ throttle: Throttle; cache: ReadCache; locks: Locks; close?: () => void }> {
+): Promise<{
+  throttle: Throttle;
+  cache: ReadCache;
+  locks: Locks;
+  journalFor?: (tenant: string) => Journal;
+  close?: () => void;
+}> {
   const cacheOptions = { ttlSeconds: settings.CACHE_TTL_SECONDS, maxBytes: settings.CACHE_MAX_BYTES };
   const perMinute = settings.SCIM_RATE_LIMIT_PER_MINUTE;
   if (!settings.REDIS_URL)
@@ -123,9 +147,10 @@ async function createState(
     };
 
   // Loaded on demand, to keep the Redis client out of every other start-up.
-  const { RedisLink } = await import('./transport/redis/link.js');
-  const { createRedisCache, createRedisThrottle } = await import('./transport/redis/shared-state.js');
-  const { createRedisLocks } = await import('./transport/redis/locks.js');
+  const { RedisLink } = await import('../transport/redis/link.js');
+  const { createRedisCache, createRedisThrottle } = await import('../transport/redis/shared-state.js');
+  const { createRedisLocks } = await import('../transport/redis/locks.js');
+  const { createRedisJournal } = await import('../transport/redis/journal.js');
   const link = new RedisLink(settings.REDIS_URL);
   const state = {
     throttle: createRedisThrottle(link, perMinute),
@@ -137,7 +162,7 @@ async function createState(
     down: (reason) => logger.warn({ reason }, 'Redis is away; serving uncached until it returns'),
   });
   await link.connect();
-  return { ...state, close: () => link.close() };
+  return { ...state, journalFor: (tenant) => createRedisJournal(link, tenant), close: () => link.close() };
 }
 
 export function overridesIn(settings: Partial<Settings>): Partial<Capabilities> {

@@ -1,0 +1,44 @@
+import type { Settings } from '../../config/settings.js';
+import type { Directory } from '../../directory/directory.js';
+import { allGroups, findGroups } from '../../directory/reads/named-groups.js';
+import { DirectoryError, noSuchGroup } from '../../model/errors.js';
+import type { Group } from '../../model/resources.js';
+import { runJob } from '../job.js';
+import { CommandError } from '../messages.js';
+import { asCsv, asJson, writeWhole } from './output.js';
+import { readRows } from './rows.js';
+
+export interface ExportFlags {
+  group?: string[];
+  transitive?: boolean;
+  format?: 'csv' | 'json';
+  output?: string;
+}
+
+export function exportMemberships(settings: Settings, flags: ExportFlags): Promise<void> {
+  const { group: named, transitive = false } = flags;
+  const output = flags.output === '-' ? undefined : flags.output;
+  const format = flags.format ?? (/\.json$/i.test(output ?? '') ? 'json' : 'csv');
+  if (/\.xlsx?$/i.test(output ?? ''))
+    throw new CommandError('`export` writes CSV or JSON. Name the file .csv: Excel opens that.');
+  return runJob(settings, (job) => {
+    async function read(): Promise<Iterable<string>> {
+      job.showStep('Reading groups');
+      const groups = named ? await namedGroups(job.directory, named) : await allGroups(job.directory, true);
+      const rows = await readRows(job, groups, transitive);
+      job.showStep();
+      return format === 'json' ? asJson(rows) : asCsv(rows, transitive);
+    }
+    return writeWhole(output, read, job.stop);
+  });
+}
+
+async function namedGroups(directory: Directory, texts: string[]): Promise<Group[]> {
+  const found = await findGroups(directory, texts);
+  const problems = found.filter((group) => group instanceof DirectoryError);
+  if (problems.length > 0) throw new CommandError(problems.map(({ message }) => message).join(' '));
+  const ids = new Set((found as Group[]).map(({ id }) => id));
+  const groups = await Promise.all([...ids].map((id) => directory.groups.load(id, true)));
+  if (groups.includes(null)) throw noSuchGroup();
+  return groups as Group[];
+}

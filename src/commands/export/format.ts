@@ -1,0 +1,37 @@
+// The export formats. People keep these files, so a later release must go on reading them: docs/spreadsheets.md.
+import type { MemberType } from '../../model/resources.js';
+
+export interface ExportRow {
+  groupName: string;
+  groupId: string;
+  memberType: MemberType;
+  memberId: string;
+  userName: string | null;
+  name: string | null;
+  active: boolean | null;
+  /** Only in a transitive export: the nested groups that lead down to the member. */
+  via?: string[];
+}
+
+export const HEADINGS: Record<keyof ExportRow, string> = {
+  groupName: 'Group name',
+  groupId: 'Group id',
+  memberType: 'Member type',
+  memberId: 'Member id',
+  userName: 'User name',
+  name: 'Name',
+  active: 'Active',
+  via: 'Via',
+};
+
+/** Leading apostrophes count too, so that `unescapeCell` can tell ours from the text's own. */
+const COULD_RUN = /^'*(\s*[=+\-@＝＋－＠]|[\t\r\n])/;
+
+/** A spreadsheet shows a cell that starts with an apostrophe as text. */
+export function escapeCell(text: string): string {
+  return COULD_RUN.test(text) ? `'${text}` : text;
+}
+
+export function unescapeCell(text: string): string {
+  return text.startsWith("'") && COULD_RUN.test(text) ? text.slice(1) : text;
+}

@@ -1,0 +1,84 @@
+// Reads the memberships that an export lists.
+import type { Directory } from '../../directory/directory.js';
+import { chainTo, Descent, type Sighting } from '../../directory/reads/nesting.js';
+import { peopleByIds } from '../../directory/reads/people.js';
+import { withTypes } from '../../directory/reads/member-types.js';
+import { allMembers } from '../../directory/reads/members.js';
+import { idsOf } from '../../model/lists.js';
+import { compareNames } from '../../model/names.js';
+import type { Group, Member, User } from '../../model/resources.js';
+import type { Job } from '../job.js';
+import type { ExportRow } from './format.js';
+
+type Membership = Pick<Sighting, 'member'> & Partial<Pick<Sighting, 'holder'>>;
+
+/** Everything is read before the first row is given, so a failure never leaves part of an export. */
+export async function readRows(job: Job, groups: Group[], transitive: boolean): Promise<Iterable<ExportRow>> {
+  const { directory } = job;
+  job.showStep('Reading members');
+  const ordered = groups.toSorted((left, right) => compareNames(left.displayName, right.displayName));
+  const lists = await Promise.all(
+    ordered.map((group) => (transitive ? membersBelow : directMembers)(directory, group)),
+  );
+  const members = lists.flatMap((list) => list.map(({ member }) => member));
+
+  job.showStep('Reading people');
+  const people = await peopleByIds(directory, idsOf(members.filter(({ type }) => type === 'USER')));
+  await completePeople(directory, people);
+  const unnamed = new Set(idsOf(members.filter(({ type, display }) => type === 'GROUP' && !display)));
+  const nested = await Promise.all([...unnamed].map((id) => directory.groups.load(id, false)));
+  const groupNames = new Map(nested.map((group) => [group?.id, group?.displayName]));
+
+  function rowOf(group: Group, { member, holder }: Membership): ExportRow {
+    const user = member.type === 'USER' ? people.get(member.id) : undefined;
+    return {
+      groupName: group.displayName,
+      groupId: group.id,
+      memberType: member.type,
+      memberId: member.id,
+      userName: user?.userName ?? null,
+      name:
+        user?.displayName ??
+        member.display ??
+        (member.type === 'GROUP' ? groupNames.get(member.id) : null) ??
+        null,
+      active: user?.active ?? null,
+      via:
+        holder &&
+        chainTo(holder)
+          .slice(1)
+          .map(({ displayName }) => displayName),
+    };
+  }
+
+  return (function* () {
+    for (const [index, group] of ordered.entries()) {
+      const rows = (lists[index] ?? []).map((membership) => rowOf(group, membership));
+      yield* rows.sort((left, right) =>
+        compareNames(left.name ?? left.userName ?? '', right.name ?? right.userName ?? ''),
+      );
+    }
+  })();
+}
+
+async function directMembers(directory: Directory, group: Group): Promise<Membership[]> {
+  const members: Member[] = await withTypes(directory, await allMembers(directory, group), 'USER');
+  return members.map((member) => ({ member }));
+}
+
+async function membersBelow(directory: Directory, group: Group): Promise<Membership[]> {
+  const levels: Sighting[][] = [];
+  for (const descent = new Descent(directory, group, 'USER'); !descent.isOver; await descent.goDown())
+    levels.push(await descent.readLevel());
+  return levels.flat();
+}
+
+/** Some directories leave attributes out of lists. */
+async function completePeople({ source }: Directory, people: Map<string, User>): Promise<void> {
+  for (const field of ['displayName', 'active'] as const) {
+    const doubtful = [...people].filter(([, user]) => user.readVia && user[field] === undefined);
+    await Promise.all(
+      doubtful.map(async ([id, user]) => people.set(id, await source.completeUser(user, field))),
+    );
+  }
+}

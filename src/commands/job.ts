@@ -1,0 +1,84 @@
+// What `export` and `sync` share: the directory with no deadline, progress, and a clean end on Ctrl+C.
+import { randomUUID } from 'node:crypto';
+import { SingleBar } from 'cli-progress';
+import { pino } from 'pino';
+import { SettingsError } from '../config/read.js';
+import type { Settings } from '../config/settings.js';
+import type { Directory } from '../directory/directory.js';
+import { DirectoryError } from '../model/errors.js';
+import { Usage } from '../model/usage.js';
+import { createMetrics } from '../server/metrics.js';
+import { connectToDirectory } from '../sources/connection.js';
+import { untilInterrupted } from './interruption.js';
+import { interrupted, note } from './messages.js';
+
+export interface Job {
+  directory: Directory;
+  requestId: string;
+  usage: Usage;
+  stop: AbortSignal;
+  /** Names the step in the progress bar. With no name, the bar goes, to make room for output. */
+  showStep(name?: string): void;
+}
+
+const REDRAW_MS = 200;
+
+export function runJob(settings: Settings, work: (job: Job) => Promise<void>): Promise<void> {
+  return untilInterrupted(async (stop) => {
+    const connection = await connectToDirectory(
+      {
+        ...settings,
+        MIRROR: false,
+        CACHE_TTL_SECONDS: 0,
+        REQUEST_DEADLINE_SECONDS: Infinity,
+        MAX_DIRECTORY_READS: Infinity,
+        MAX_MEMBERS_EXAMINED: Infinity,
+      },
+      pino({ level: 'silent' }),
+      createMetrics(),
+    );
+    const usage = new Usage();
+    const progress = showProgress(usage);
+    try {
+      const { heldCredential: credential, orgId } = connection;
+      if (!credential) throw new SettingsError(['This command needs a held credential, such as SCIM_TOKEN.']);
+      if (settings.SCIM_PROVIDER === 'sandbox')
+        note(
+          'No directory is configured, so this uses the sandbox: demo data, and changes are lost on exit.',
+        );
+      const requestId = randomUUID();
+      const opened = connection.openDirectory({ credential, orgId, requestId, usage, stop });
+      stop.addEventListener('abort', () => opened.abandon());
+      await work({ directory: opened.directory, requestId, usage, stop, showStep: progress });
+    } catch (error) {
+      throw stop.aborted && error instanceof DirectoryError ? interrupted() : error;
+    } finally {
+      progress();
+      await connection.close();
+    }
+  }, true);
+}
+
+function showProgress(usage: Usage): Job['showStep'] {
+  if (!process.stderr.isTTY) return () => undefined;
+  const format = '{step} {bar} {value} of about {total} directory calls, {duration_formatted}';
+  const bar = new SingleBar({
+    format,
+    barsize: 20,
+    clearOnComplete: true,
+    linewrap: true,
+    gracefulExit: false,
+  });
+  const total = (): number => Math.max(usage.expectedCalls, usage.calls + 1);
+  let timer: NodeJS.Timeout | undefined;
+  return (step) => {
+    clearInterval(timer);
+    bar.stop();
+    if (!step) return;
+    bar.start(total(), usage.calls, { step });
+    timer = setInterval(() => {
+      bar.setTotal(total());
+      bar.update(usage.calls);
+    }, REDRAW_MS);
+  };
+}

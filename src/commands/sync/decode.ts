@@ -1,0 +1,75 @@
+// From bytes to text, in the encodings that editors and spreadsheets save.
+import { isUtf8 } from 'node:buffer';
+import { analyse } from 'chardet';
+import iconv from 'iconv-lite';
+import { CommandError, note } from '../messages.js';
+
+const SAMPLE_BYTES = 20_000;
+/** The Windows code page that goes with each of chardet's guesses. */
+const CODE_PAGES: Record<string, string> = {
+  'ISO-8859-2': 'windows-1250',
+  'ISO-8859-5': 'windows-1251',
+  'ISO-8859-7': 'windows-1253',
+  'ISO-8859-9': 'windows-1254',
+  'ISO-8859-8': 'windows-1255',
+  'ISO-8859-6': 'windows-1256',
+};
+const LATIN = /^(windows-125[024]|ISO-8859-[129])$/;
+/** On a few names, the guesses among Latin code pages are close to chance. */
+const CLEAR_LEAD = 15;
+
+export function decodeText(bytes: Buffer, chosen: string | undefined): string {
+  if (chosen !== undefined && !iconv.encodingExists(chosen))
+    throw new CommandError(`--encoding ${chosen} is not known. Try one such as windows-1250.`);
+  const text = iconv.decode(bytes, chosen ?? unicodeFormOf(bytes) ?? guessCodePage(bytes));
+  if (text.includes('\0'))
+    throw new CommandError('This is not a text file or an .xlsx workbook. Save it as one.');
+  // Files that were joined end to end have a byte order mark at each seam, and DOS ends a file with Ctrl+Z.
+  return text.replaceAll('\uFEFF', '').replaceAll('\x1a', '');
+}
+
+function unicodeFormOf(bytes: Buffer): string | undefined {
+  const start = bytes.subarray(0, 4).toString('hex');
+  if (start === 'fffe0000' || start === '0000feff') return 'utf-32';
+  if (start.startsWith('fffe') || start.startsWith('feff')) return 'utf-16';
+  // With no byte order mark, the zero half of each ASCII character gives UTF-16 away.
+  const zeros = [0, 0];
+  bytes.subarray(0, SAMPLE_BYTES).forEach((byte, index) => byte === 0 && (zeros[index % 2] as number)++);
+  const [even = 0, odd = 0] = zeros;
+  if (even + odd > Math.min(bytes.length, SAMPLE_BYTES) / 10) return odd > even ? 'utf-16le' : 'utf-16be';
+  return isUtf8(bytes) || isMostlyUtf8(bytes) ? 'utf-8' : undefined;
+}
+
+/** One stray byte should spoil its own cell, not every accent in the file. */
+function isMostlyUtf8(bytes: Buffer): boolean {
+  const foreign =
+    bytes
+      .subarray(0, 50 * SAMPLE_BYTES)
+      .toString()
+      .match(/[^\0-\x7f]/g) ?? [];
+  const broken = foreign.filter((character) => character === '\uFFFD').length;
+  return foreign.length > 0 && broken * 4 <= foreign.length;
+}
+
+function guessCodePage(bytes: Buffer): string {
+  const words = bytes
+    .subarray(0, 50 * SAMPLE_BYTES)
+    .toString('latin1')
+    .split(/[\s,;"]+/);
+  const foreign = words
+    .filter((word) => /[\x80-\xff]/.test(word))
+    .join(' ')
+    .slice(0, SAMPLE_BYTES);
+  // An accent sits among plain letters. Another script comes in runs.
+  const isLatin = (foreign.match(/[\x80-\xff]{3,}/g) ?? []).join('').length < foreign.length / 4;
+  const guesses = analyse(Buffer.from(foreign, 'latin1')).filter(
+    ({ name }) =>
+      LATIN.test(name) === isLatin && !/^(UTF|ASCII|ISO-2022)/.test(name) && iconv.encodingExists(name),
+  );
+  const western = guesses.find(({ name }) => /1252|8859-1$/.test(name))?.confidence ?? 0;
+  const [best] = guesses;
+  const isClear = best && best.confidence > western + (isLatin ? CLEAR_LEAD : 0);
+  const encoding = isClear ? (CODE_PAGES[best.name] ?? best.name) : 'windows-1252';
+  note(`The file is not Unicode, so it is read as ${encoding}. If names look wrong, give --encoding.`);
+  return encoding;
+}

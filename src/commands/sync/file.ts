@@ -1,0 +1,40 @@
+// Reads the file that `sync` is given into rows. Its content tells its kind, not its name.
+import { createReadStream } from 'node:fs';
+import { CommandError } from '../messages.js';
+import { decodeText } from './decode.js';
+import { MAX_FILE_BYTES, tooLarge } from './limits.js';
+import { parseTable } from './text-table.js';
+
+const ZIP = '504b0304';
+const OLD_OFFICE = 'd0cf11e0';
+
+export async function readTable(
+  path: string,
+  options: { encoding?: string; sheet?: string },
+): Promise<string[][]> {
+  const bytes = await readBytes(path);
+  const signature = bytes.subarray(0, 4).toString('hex');
+  if (signature === OLD_OFFICE)
+    throw new CommandError(
+      'This is an .xls workbook, or one with a password. Save it as plain .xlsx or CSV.',
+    );
+  if (signature === ZIP) return (await import('./workbook.js')).readSheet(bytes, options.sheet);
+  return parseTable(decodeText(bytes, options.encoding));
+}
+
+async function readBytes(path: string): Promise<Buffer> {
+  const chunks: Buffer[] = [];
+  let size = 0;
+  try {
+    for await (const chunk of (path === '-'
+      ? process.stdin
+      : createReadStream(path)) as AsyncIterable<Buffer>) {
+      if ((size += chunk.length) > MAX_FILE_BYTES) throw tooLarge('bytes');
+      chunks.push(chunk);
+    }
+  } catch (error) {
+    const { code } = error as NodeJS.ErrnoException;
+    throw code ? new CommandError(`${path} cannot be read (${code}).`) : error;
+  }
+  return Buffer.concat(chunks);
+}

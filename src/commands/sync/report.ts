@@ -1,0 +1,78 @@
+// What `sync` prints.
+import { printable } from '../messages.js';
+import type { GroupResult } from './apply.js';
+import type { GroupPlan, Person, Plan } from './plan.js';
+
+export interface Report {
+  plan?: Plan;
+  /** One for each group of the plan, once writing has begun. */
+  results?: GroupResult[];
+  errors: string[];
+}
+
+export function planAsText({ groups, unknown }: Plan): string {
+  const changed = groups.filter(({ add, remove }) => add.length + remove.length > 0 || groups.length === 1);
+  const sum = (count: (plan: GroupPlan) => number): number =>
+    groups.reduce((total, plan) => total + count(plan), 0);
+  const totals = `${sum(({ add }) => add.length)} to add, ${sum(({ remove }) => remove.length)} to remove, ${sum(({ unchanged }) => unchanged)} unchanged`;
+  return asText([
+    ...changed.flatMap((plan) => [
+      headingOf(plan),
+      ...plan.add.map((person) => `+ ${labelOf(person)}`),
+      ...plan.remove.map((person) => `- ${labelOf(person)}`),
+      '',
+    ]),
+    ...unknown.map(({ row, message }) => `? Row ${row}: ${message}`),
+    `Plan: ${totals}${groups.length === 1 ? '' : `, in ${groups.length} groups`}.`,
+  ]);
+}
+
+/** After a failure, it names whichever is left to do. */
+export function resultsAsText({ groups }: Plan, results: GroupResult[]): string {
+  const count = (key: 'added' | 'removed' | 'pending'): number =>
+    results.reduce((sum, result) => sum + result[key].length, 0);
+  const totals = `${count('added')} added, ${count('removed')} removed`;
+  if (results.every(({ failure, pending }) => !failure && pending.length === 0)) return `Done: ${totals}.`;
+  const details = groups.flatMap((plan, index) => {
+    const { added, removed, pending, lost } = results[index] as GroupResult;
+    if (plan.add.length + plan.remove.length === 0) return [];
+    const isPending = new Set(pending);
+    const left = (people: Person[], verb: string): string[] =>
+      people.filter(({ id }) => isPending.has(id)).map((person) => `  still to ${verb}: ${labelOf(person)}`);
+    return [
+      `${headingOf(plan)}: ${added.length} added, ${removed.length} removed, ${pending.length} pending`,
+      ...left(plan.add, 'add'),
+      ...left(plan.remove, 'remove'),
+      ...lost.map((id) => `  went missing: ${id}`),
+    ];
+  });
+  return asText([
+    ...details,
+    `Stopped: ${totals}, ${count('pending')} pending. Run the same command again to finish.`,
+  ]);
+}
+
+export function reportAsJson({ plan, results, errors }: Report): string {
+  const groups = plan?.groups.map(({ group: { id, displayName }, ...changes }, index) => {
+    const { added = [], removed = [], pending = [], lost = [] } = results?.[index] ?? {};
+    return { id, displayName, ...changes, added, removed, pending, lost };
+  });
+  const ok = errors.length === 0;
+  return JSON.stringify(
+    { ok, applied: ok && results !== undefined, groups: groups ?? [], unknown: plan?.unknown ?? [], errors },
+    null,
+    2,
+  );
+}
+
+function headingOf({ group }: GroupPlan): string {
+  return `Group ${group.displayName} (${group.id})`;
+}
+
+function labelOf({ id, userName, name }: Person): string {
+  return name ? `${name} <${userName ?? id}>` : (userName ?? id);
+}
+
+function asText(lines: string[]): string {
+  return lines.map(printable).join('\n');
+}

@@ -1,0 +1,70 @@
+// A new list, told in terms of an old one. One change to a huge list stays small that way, and order is kept.
+import { isTimeToYield, type Steps } from './steps.js';
+
+/** A run of the old list's items. */
+type Run = [start: number, count: number];
+
+/** Items must not be arrays. */
+export type Edit<T> = (Run | T)[];
+
+export interface Likeness<T> {
+  keyOf(item: T): string;
+  isSame(left: T, right: T): boolean;
+}
+
+/** Undefined when the lists are the same. */
+export function* editBetween<T>(
+  before: readonly T[],
+  after: readonly T[],
+  likeness: Likeness<T>,
+): Steps<Edit<T> | undefined> {
+  const edit: Edit<T> = [];
+  let places: Map<string, number> | undefined;
+  let run: Run | undefined;
+  for (const [index, item] of after.entries()) {
+    if (isTimeToYield(index)) yield;
+    const next = run ? run[0] + run[1] : 0;
+    const isAt = (place: number): boolean => place in before && likeness.isSame(before[place] as T, item);
+    let place = next;
+    if (!isAt(place)) place = (places ??= yield* placesIn(before, likeness)).get(likeness.keyOf(item)) ?? -1;
+    if (place !== next && !isAt(place)) edit.push(item);
+    else if (run && place === next && edit.at(-1) === run) run[1]++;
+    else edit.push((run = [place, 1]));
+  }
+  const isUnchanged = before.length === after.length && (after.length === 0 || run?.[1] === after.length);
+  return isUnchanged ? undefined : edit;
+}
+
+/** `dropped` and `inserted` both hold an item that only changed. `adopt` may swap a new item for an equal one. */
+export function* applyEdit<T>(
+  before: readonly T[],
+  edit: Edit<T>,
+  adopt: (item: T) => T = (item) => item,
+): Steps<{ list: T[]; inserted: T[]; dropped: T[] }> {
+  const list: T[] = [];
+  const inserted: T[] = [];
+  const isKept = new Uint8Array(before.length);
+  for (const [index, part] of edit.entries()) {
+    if (isTimeToYield(index)) yield;
+    if (Array.isArray(part)) {
+      const [start, count] = part;
+      isKept.fill(1, start, start + count);
+      for (let place = start; place < start + count; place++) list.push(before[place] as T);
+    } else {
+      const item = adopt(part);
+      list.push(item);
+      inserted.push(item);
+    }
+  }
+  // A copy is no longer than it need be, where a list that grew has room to spare.
+  return { list: list.slice(), inserted, dropped: before.filter((_, place) => !isKept[place]) };
+}
+
+function* placesIn<T>(items: readonly T[], likeness: Likeness<T>): Steps<Map<string, number>> {
+  const places = new Map<string, number>();
+  for (const [place, item] of items.entries()) {
+    if (isTimeToYield(place)) yield;
+    places.set(likeness.keyOf(item), place);
+  }
+  return places;
+}

@@ -1,0 +1,134 @@
+// This process's copy of the mirror. Alone, it applies commits as they come. With a journal, it sends them
+// there and applies what the journal holds, so that all replicas agree.
+import { randomUUID } from 'node:crypto';
+import type { Journal } from '../model/journal.js';
+import { applyCommit } from './apply.js';
+import type { Action, Commit } from './commits.js';
+import { restorePart, snapshotOf } from './snapshot.js';
+import { MirrorState } from './state.js';
+import { runInSteps } from './steps.js';
+
+const COMMITS_PER_SNAPSHOT = 2000;
+
+export class Replica {
+  readonly id = randomUUID();
+  state = new MirrorState();
+  /** Set while a commit is half applied. Readers wait for it. */
+  applying?: Promise<void>;
+
+  private queue: Promise<unknown> = Promise.resolve();
+  private nextCatchUp?: Promise<boolean>;
+  private lastEntryId?: string;
+  private snapshotSequence = 0;
+  private isLoading = false;
+  private mayHaveMissedWrites = false;
+  private ownWritesLagUntil = 0;
+
+  constructor(private readonly journal?: Journal) {
+    journal?.onGap(() => (this.mayHaveMissedWrites = true));
+    if (!journal) void this.commit({ kind: 'start' });
+  }
+
+  /** False when the commit may be lost. */
+  async commit(action: Action): Promise<boolean> {
+    const { journal } = this;
+    if (action.kind === 'writeEnded') this.ownWritesLagUntil = action.lagUntil;
+    if (!journal) return this.inTurn(() => this.apply(stamped(action))).then(() => true);
+    if (await journal.append(JSON.stringify(stamped(action)))) return this.catchUp();
+    if (action.kind === 'writeBegan' || action.kind === 'writeEnded') {
+      this.mayHaveMissedWrites = true;
+      // A Redis that is full still deletes, and the other replicas must not go on without this write.
+      await journal.clear();
+    }
+    return false;
+  }
+
+  /** True once the state holds every commit that was made before this call. */
+  catchUp(): Promise<boolean> | boolean {
+    if (!this.journal) return true;
+    if (this.isLoading) return false;
+    // One that has begun may have passed the latest commit by, so only one that is still waiting is shared.
+    return (this.nextCatchUp ??= this.inTurn(() => {
+      this.nextCatchUp = undefined;
+      return this.follow(this.journal as Journal).finally(() => (this.isLoading = false));
+    }));
+  }
+
+  async compact(): Promise<void> {
+    const { journal } = this;
+    if (!journal || this.state.progress.sequence - this.snapshotSequence < COMMITS_PER_SNAPSHOT) return;
+    const { lastEntryId, parts } = await this.inTurn(() => {
+      this.snapshotSequence = this.state.progress.sequence;
+      return Promise.resolve({ lastEntryId: this.lastEntryId, parts: snapshotOf(this.state) });
+    });
+    if (lastEntryId) await journal.saveSnapshot(lastEntryId, parts);
+  }
+
+  private async follow(journal: Journal): Promise<boolean> {
+    for (let restarts = 0; restarts < 3;) {
+      if (this.lastEntryId === undefined && !(await this.load(journal))) return false;
+      const entries = this.lastEntryId === undefined ? 'lost' : await journal.readAfter(this.lastEntryId);
+      if (entries === 'away') return false;
+      if (entries === 'lost') {
+        [this.state, this.lastEntryId] = [new MirrorState(), undefined];
+        this.mayHaveMissedWrites ||= Date.now() < this.ownWritesLagUntil;
+        if (restarts++ > 0) await journal.clear();
+      } else if (entries.length > 0) {
+        for (const { id, text } of entries) {
+          await this.apply(JSON.parse(text) as Commit);
+          this.lastEntryId = id;
+        }
+      } else if (this.mayHaveMissedWrites) {
+        const gap = stamped({ kind: 'gap', until: Math.max(Date.now(), this.ownWritesLagUntil) });
+        this.mayHaveMissedWrites = false;
+        if (await journal.append(JSON.stringify(gap))) continue;
+        this.mayHaveMissedWrites = true;
+        return false;
+      } else {
+        return true;
+      }
+    }
+    return false;
+  }
+
+  /** From the snapshot, or else from the journal's start. False while the journal is away. */
+  private async load(journal: Journal): Promise<boolean> {
+    this.isLoading = true;
+    await journal.begin(JSON.stringify(stamped({ kind: 'start' })));
+    const state = new MirrorState();
+    const snapshot = await journal.loadSnapshot((part) => restorePart(state, part));
+    if (snapshot === 'away') return false;
+    [this.state, this.snapshotSequence] = [state, state.progress.sequence];
+    if (snapshot !== 'none') {
+      this.lastEntryId = snapshot.lastId;
+      return true;
+    }
+    const entries = await journal.readAfter(undefined);
+    const first = typeof entries === 'string' ? undefined : entries[0];
+    if (!first) return false;
+    // With no snapshot, a journal whose start was trimmed away is of no use.
+    const commit = JSON.parse(first.text) as Commit;
+    if (commit.kind !== 'start') return true;
+    await this.apply(commit);
+    this.lastEntryId = first.id;
+    return true;
+  }
+
+  private async apply(commit: Commit): Promise<void> {
+    try {
+      await (this.applying = runInSteps(applyCommit(this.state, commit)));
+    } finally {
+      this.applying = undefined;
+    }
+  }
+
+  private inTurn<T>(work: () => Promise<T>): Promise<T> {
+    const result = this.queue.then(work);
+    this.queue = result.catch(() => undefined);
+    return result;
+  }
+}
+
+function stamped(action: Action): Commit {
+  return { ...action, token: randomUUID().slice(0, 13), at: Date.now() };
+}

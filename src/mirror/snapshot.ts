@@ -1,0 +1,72 @@
+// A whole state as JSON in small parts, so that a new replica need not replay every commit.
+import { chunked } from '../model/lists.js';
+import { memberKey, type Member, type User } from '../model/resources.js';
+import { Feed, type Batch } from './feed.js';
+import type { HeldGroup, MirrorState, Progress, Recent } from './state.js';
+
+type Part =
+  | { progress: Progress; recent: [string, Recent][]; feed: { token: string; number: number } }
+  | { users: User[] }
+  | { userIds: string[] }
+  | { groups: HeldGroup[] }
+  | { membersOf: string; members: Member[] }
+  | { batches: Batch[] };
+
+const ITEMS_PER_PART = 5000;
+
+/** Takes its copy at once, so the state may move on while the parts are written. */
+export function snapshotOf(state: MirrorState): Iterable<string> {
+  const { token, number, batches } = state.feed;
+  const head: Part = { progress: { ...state.progress }, recent: [...state.recent], feed: { token, number } };
+  const [users, groups, userIds, feed] = [
+    [...state.users.values()],
+    [...state.held.values()],
+    state.userIds,
+    [...batches],
+  ];
+  function* parts(): Generator<Part> {
+    yield head;
+    for (const some of chunked(users, ITEMS_PER_PART)) yield { users: some };
+    for (const some of chunked(userIds, ITEMS_PER_PART)) yield { userIds: some };
+    for (const some of chunked(groups, 50)) {
+      const isLong = ({ members = [] }: HeldGroup): boolean => members.length > ITEMS_PER_PART / 50;
+      yield { groups: some.map((held) => (isLong(held) ? { ...held, members: [] } : held)) };
+      for (const { group, members = [] } of some.filter(isLong))
+        for (const part of chunked(members, ITEMS_PER_PART)) yield { membersOf: group.id, members: part };
+    }
+    for (const some of chunked(feed, 50)) yield { batches: some };
+  }
+  return (function* () {
+    for (const part of parts()) yield JSON.stringify(part);
+  })();
+}
+
+/** For a state that no request has seen yet. */
+export function restorePart(state: MirrorState, text: string): void {
+  const part = JSON.parse(text) as Part;
+  function addMembers(groupId: string, members: Member[]): void {
+    const held = state.held.get(groupId) as HeldGroup;
+    for (const member of members) {
+      held.members?.push(state.index.share(member));
+      state.index.add(memberKey(member), held.group.id);
+    }
+  }
+  if ('progress' in part) {
+    state.progress = part.progress;
+    for (const [id, recent] of part.recent) state.recent.set(id, recent);
+    state.feed = new Feed(part.feed.token, part.feed.number);
+  } else if ('users' in part) {
+    for (const user of part.users) state.putUser(user);
+  } else if ('userIds' in part) {
+    state.userIds.push(...part.userIds.map((id) => state.users.get(id)?.id ?? id));
+  } else if ('groups' in part) {
+    for (const held of part.groups) {
+      state.held.set(held.group.id, { ...held, members: held.members && [] });
+      addMembers(held.group.id, held.members ?? []);
+    }
+  } else if ('batches' in part) {
+    for (const batch of part.batches) state.feed.add(batch);
+  } else {
+    addMembers(part.membersOf, part.members);
+  }
+}

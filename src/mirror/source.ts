@@ -1,0 +1,273 @@
+// The mirror as a source for reads. Whatever it cannot vouch for, the live source answers.
+import { pageById } from '../model/by-id.js';
+import type { ChangePage, ChangesRequest } from '../model/changes.js';
+import { DirectoryError } from '../model/errors.js';
+import type { GroupIndex } from '../model/group-index.js';
+import type { MemberPosition, Page, TrailPosition } from '../model/pages.js';
+import { memberKey, type Group, type Member, type User } from '../model/resources.js';
+import type {
+  DirectoryRules,
+  Found,
+  Holders,
+  KeptWalks,
+  Listing,
+  MemberSearch,
+  MembersRequest,
+  ReadActivity,
+  ReadSource,
+} from '../model/source.js';
+import { sliceByTrail } from '../model/trail.js';
+import { pageOfChanges } from './feed-pages.js';
+import { groupKey } from './member-index.js';
+import { searchGroups, searchUsers, userTest } from './search.js';
+import type { HeldGroup, MirrorState } from './state.js';
+import { runInSteps } from './steps.js';
+import type { MirrorView } from './view.js';
+
+type MemberPage = Page<Member, MemberPosition>;
+
+export class MirrorSource implements ReadSource {
+  readonly activity: ReadActivity;
+  readonly pageMembers?: (group: Group, request: MembersRequest) => Promise<MemberPage>;
+  private walkScope?: string;
+
+  constructor(
+    private readonly view: MirrorView,
+    private readonly live: ReadSource,
+  ) {
+    this.activity = live.activity;
+    const { pageMembers } = live;
+    if (pageMembers) {
+      this.pageMembers = async (group, request) =>
+        (await view.read((state) => pageOfMembers(view.group(state, group.id, true), request))) ??
+        pageMembers(group, request);
+    }
+  }
+
+  get rules(): DirectoryRules {
+    return this.live.rules;
+  }
+
+  normalizeId(pasted: string, field?: string[]): string {
+    return this.live.normalizeId(pasted, field);
+  }
+
+  organizationId(): Promise<string | undefined> {
+    return this.live.organizationId();
+  }
+
+  async groupsByIds(ids: readonly string[], withMembers: boolean): Promise<Found<Group>[]> {
+    const { view } = this;
+    const found = await view.read((state) =>
+      ids.map((id) => {
+        const { isGone, lagUntil = 0, at = 0 } = state.recent.get(id) ?? {};
+        // Just after its own delete, the mirror knows better than a directory that lags.
+        if (isGone && Date.now() < lagUntil && view.accepts(state, at)) return null;
+        return view.group(state, id, withMembers)?.group;
+      }),
+    );
+    return withRest(ids, found, (rest) => this.live.groupsByIds(rest, withMembers));
+  }
+
+  async usersByIds(ids: readonly string[], withGroups: boolean): Promise<Found<User>[]> {
+    const found = await this.view.read((state) =>
+      this.usersIn(state, withGroups, (describe) => ids.map((id) => describe(state.users.get(id)))),
+    );
+    return withRest(ids, found, (rest) => this.live.usersByIds(rest, withGroups));
+  }
+
+  async usersByNames(userNames: string[], withGroups = false): Promise<Map<string, User[]>> {
+    const found = new Map<string, User[]>();
+    await this.view.read((state) =>
+      this.usersIn(state, withGroups, (describe) => {
+        for (const name of userNames.map((each) => each.toLowerCase())) {
+          const users = state.usersByName.get(name);
+          if (users) found.set(name, users.map(describe) as User[]);
+        }
+      }),
+    );
+    const rest = userNames.filter((name) => !found.has(name.toLowerCase()));
+    return rest.length === 0
+      ? found
+      : new Map([...found, ...(await this.live.usersByNames(rest, withGroups))]);
+  }
+
+  async listGroups(listing: Listing): Promise<Page<Group, TrailPosition>> {
+    const { view } = this;
+    const page = await view.read((state) => {
+      const { groupsReadAt, groupsAreById } = state.progress;
+      if (!canServe(listing, groupsAreById) || !view.isSettled(state) || !view.accepts(state, groupsReadAt))
+        return undefined;
+      const found = pageOf(
+        searchGroups(state.summarize().groups.values(), listing.filter, listing.order),
+        listing,
+        groupsAreById,
+      );
+      return found.nodes.every(({ id }) => view.group(state, id, false)) ? found : undefined;
+    });
+    return page ?? this.live.listGroups(listing);
+  }
+
+  async listUsers(listing: Listing): Promise<Page<User, TrailPosition>> {
+    const test = userTest(listing.filter);
+    const page = await this.view.read((state) => {
+      const { usersAreById } = state.progress;
+      // Where lists leave fields out, the mirror cannot search by them.
+      const isSearchable = listing.filter === true || !state.users.get(state.userIds[0] ?? '')?.readVia;
+      if (!test || !isSearchable || !canServe(listing, usersAreById)) return undefined;
+      return this.usersIn(state, false, async () =>
+        pageOf(await runInSteps(searchUsers(state, test)), listing, usersAreById),
+      );
+    });
+    return page ?? this.live.listUsers(listing);
+  }
+
+  async allMembers(group: Group, search?: MemberSearch): Promise<Member[]> {
+    const members = await this.view.read((state) => this.view.group(state, group.id, true)?.members);
+    if (members && search?.soughtId !== undefined) search.onExamined?.(members.length);
+    return members ?? this.live.allMembers(group, search);
+  }
+
+  groupIdsOfUsers(users: readonly User[]): Promise<(string[] | DirectoryError)[]> {
+    return this.live.groupIdsOfUsers(users);
+  }
+
+  async groupIndex(): Promise<GroupIndex> {
+    return (await this.view.read((state) => this.indexOf(state))) ?? this.live.groupIndex();
+  }
+
+  holdersOf(memberId: string): Promise<Holders | undefined> {
+    return this.view.read((state) => {
+      const index = this.indexOf(state);
+      return (
+        index && {
+          index,
+          asGroup: state.index.holderIds(groupKey(memberId)),
+          asOther: state.index.holderIds(memberId),
+        }
+      );
+    });
+  }
+
+  /** A walk is kept with its age, for the state of the mirror that the request first saw. */
+  async keptWalks(): Promise<KeptWalks> {
+    const { view } = this;
+    const walks = await this.live.keptWalks();
+    const state = await view.read((current) => (view.isSettled(current) ? current : undefined));
+    const scope = (this.walkScope ??= state ? `${state.feed.token} ${state.progress.revision}` : 'live');
+    return {
+      get(key) {
+        const kept = walks.get(`${scope} ${key}`) as { walk: object; asOf?: number } | undefined;
+        return kept?.asOf === undefined || (state && view.accepts(state, kept.asOf)) ? kept?.walk : undefined;
+      },
+      set: (key, walk, bytes) => walks.set(`${scope} ${key}`, { walk, asOf: view.asOf }, bytes),
+      delete: (key) => walks.delete(`${scope} ${key}`),
+    };
+  }
+
+  completeUser(user: User, field: keyof User): Promise<User> {
+    return this.live.completeUser(user, field);
+  }
+
+  async completeGroup(group: Group, attributePath: string): Promise<Group> {
+    const isHeld = await this.view.read((state) => state.held.get(group.id)?.group === group);
+    // A sweep has sought these two already.
+    return isHeld && ['externalId', 'meta'].includes(attributePath)
+      ? group
+      : this.live.completeGroup(group, attributePath);
+  }
+
+  async changes(request: ChangesRequest, examine: (members: number) => void): Promise<ChangePage> {
+    const { view } = this;
+    const { isOff, options } = view.mirror;
+    if (isOff || !(await view.applies())) {
+      const reason = isOff
+        ? 'The mirror is off: the organization is larger than MIRROR_MAX_SIZE.'
+        : 'Only the default organization is mirrored.';
+      throw new DirectoryError('UNSUPPORTED', `There is no feed of changes. ${reason}`);
+    }
+    const page = await view.read((state) => {
+      // Silence about a group that cannot be read would pass for "nothing changed".
+      const named = request.groupIds?.flatMap((id) => state.held.get(id) ?? []) ?? [];
+      const readAt = Math.min(
+        state.progress.groupsReadAt,
+        ...named.map((held) => (held.members ? held.readAt : 0)),
+      );
+      if (Date.now() - readAt >= options.maxAgeMs) return undefined;
+      view.noteUse(readAt);
+      return pageOfChanges(state, request, examine);
+    });
+    if (page) return page;
+    throw new DirectoryError(
+      'UPSTREAM_UNAVAILABLE',
+      'The mirror has not read the directory yet, or not lately. Try again with the same cursor.',
+    );
+  }
+
+  private indexOf(state: MirrorState): GroupIndex | undefined {
+    return this.view.acceptsEveryGroup(state)
+      ? { groups: state.summarize().groups, parentIds: (id) => state.parentIds(id) }
+      : undefined;
+  }
+
+  /** Runs `read` only if the users can be used. `describe` adds a user's groups where those are wanted. */
+  private usersIn<T>(
+    state: MirrorState,
+    withGroups: boolean,
+    read: (describe: (user?: User) => User | undefined) => T,
+  ): T | undefined {
+    const { view } = this;
+    if ((withGroups && !view.acceptsEveryGroup(state)) || !view.accepts(state, state.progress.usersReadAt))
+      return undefined;
+    return read((user) =>
+      user && withGroups ? { ...user, groupIds: [...state.index.holderIds(user.id)] } : user,
+    );
+  }
+}
+
+/** Asks `readRest` for each id that has no result yet. */
+async function withRest<T>(
+  ids: readonly string[],
+  found: (T | null | undefined)[] | undefined,
+  readRest: (ids: readonly string[]) => Promise<Found<T>[]>,
+): Promise<Found<T>[]> {
+  if (!found) return readRest(ids);
+  const missing = ids.filter((_, index) => found[index] === undefined);
+  if (missing.length === 0) return found as Found<T>[];
+  const rest = await readRest(missing).catch((error: unknown) => missing.map(() => error as DirectoryError));
+  let next = 0;
+  return found.map((result) => (result === undefined ? (rest[next++] ?? null) : result));
+}
+
+/** A walk that the directory began in an order or with a cursor of its own must go on there. */
+function canServe({ hasRawFilter, order, from }: Listing, isById: boolean): boolean {
+  const isOtherOrder = 'trail' in from && !order && (from.byId ?? false) !== isById;
+  return !hasRawFilter && !from.page && !isOtherOrder;
+}
+
+function pageOf<T extends { id: string }>(
+  items: T[],
+  { from, first, order }: Listing,
+  isById: boolean,
+): Page<T, TrailPosition> {
+  const page = sliceByTrail(items, from, first);
+  return isById && !order
+    ? { ...page, positionAfter: (index) => ({ ...page.positionAfter(index), byId: true }) }
+    : page;
+}
+
+function pageOfMembers(
+  held: HeldGroup | undefined,
+  { type, after, first }: MembersRequest,
+): MemberPage | undefined {
+  if (!held?.members) return undefined;
+  const { source, hasOwnOrder } = held;
+  const members = type ? held.members.filter((member) => member.type === type) : held.members;
+  // The next sweep may move someone whom the gateway added. In order of id, no walk can miss them for that.
+  if (after ? 'id' in after : hasOwnOrder)
+    return pageById(members, memberKey, after as { id: string } | undefined, first);
+  const position = after as Exclude<MemberPosition, { id: string }> | undefined;
+  if (position && position.source !== source) return undefined;
+  const page = sliceByTrail(members, position, first);
+  return { ...page, positionAfter: (index) => ({ ...page.positionAfter(index), source }) };
+}

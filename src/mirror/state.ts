@@ -1,0 +1,139 @@
+// One organization in memory. Only apply.ts changes it. Groups, users and lists are replaced, never changed,
+// so a request may keep what it was given.
+import { memberKey, type Group, type Member, type User } from '../model/resources.js';
+import type { ListSource } from './commits.js';
+import { Feed } from './feed.js';
+import { groupKey, MemberIndex } from './member-index.js';
+
+export interface HeldGroup {
+  group: Group;
+  /** Undefined until they could be read. */
+  members?: Member[];
+  source: ListSource;
+  /** The gateway added someone, and does not know where the directory lists them. */
+  hasOwnOrder?: boolean;
+  /** The feed began without this group's members, so it cannot tell how they came to be. */
+  predatesFeed?: boolean;
+  /** The start of the last read that showed all of this. */
+  readAt: number;
+  /** The `sequence` of the last commit that changed it. */
+  changedIn: number;
+}
+
+/** What lately happened to a group, which a read that lags would undo. */
+export interface Recent {
+  sequence: number;
+  at: number;
+  /** Until then, a read must show these writes to be believed. */
+  lagUntil: number;
+  added: string[];
+  removed: string[];
+  changedFields?: boolean;
+  lastModified?: string;
+  isGone?: boolean;
+  writing?: { replica: string; since: number; until: number };
+  /** The group is read live until a read that began after this time settles it. */
+  doubtUntil?: number;
+  /** Its `meta` is from before a write. */
+  needsRead?: boolean;
+}
+
+/** Times are in epoch milliseconds, and 0 for never. */
+export interface Progress {
+  /** How many commits were applied. */
+  sequence: number;
+  /** The `sequence` of the last commit that changed an answer. */
+  revision: number;
+  usersChangedIn: number;
+  groupsReadAt: number;
+  usersReadAt: number;
+  sweepEndedAt: number;
+  trustedFrom: number;
+  groupsAreById: boolean;
+  usersAreById: boolean;
+}
+
+export class MirrorState {
+  progress: Progress = {
+    sequence: 0,
+    revision: 0,
+    usersChangedIn: 0,
+    groupsReadAt: 0,
+    usersReadAt: 0,
+    sweepEndedAt: 0,
+    trustedFrom: 0,
+    groupsAreById: false,
+    usersAreById: false,
+  };
+  /** In the directory's order. */
+  held = new Map<string, HeldGroup>();
+  readonly recent = new Map<string, Recent>();
+  readonly index = new MemberIndex();
+  readonly users = new Map<string, User>();
+  /** By the name in lower case. */
+  readonly usersByName = new Map<string, User[]>();
+  /** In the directory's order. */
+  userIds: string[] = [];
+  feed = new Feed('');
+
+  private summary?: {
+    sequence: number;
+    groups: Map<string, Group>;
+    oldestReadAt: number;
+    unsettledIds: string[];
+  };
+
+  get isReady(): boolean {
+    return this.progress.groupsReadAt > 0;
+  }
+
+  get size(): number {
+    return this.held.size + this.users.size + this.index.memberships;
+  }
+
+  /** `oldestReadAt` is 0 while some group's members are unknown. Worked out once for each commit. */
+  summarize(): NonNullable<MirrorState['summary']> {
+    const { sequence, groupsReadAt } = this.progress;
+    if (this.summary?.sequence === sequence) return this.summary;
+    const groups = new Map<string, Group>();
+    let oldestReadAt = groupsReadAt;
+    for (const [id, { group, members, readAt }] of this.held) {
+      groups.set(id, group);
+      oldestReadAt = Math.min(oldestReadAt, members ? readAt : 0);
+    }
+    const unsettled = [...this.recent].filter(([, { writing, doubtUntil }]) => writing ?? doubtUntil);
+    return (this.summary = { sequence, groups, oldestReadAt, unsettledIds: unsettled.map(([id]) => id) });
+  }
+
+  parentIds(groupId: string): readonly string[] {
+    return this.index.holderIds(groupKey(groupId));
+  }
+
+  putUser(user: User): void {
+    this.dropUser(user.id);
+    const name = user.userName.toLowerCase();
+    this.users.set(user.id, user);
+    this.usersByName.set(name, [user].concat(this.usersByName.get(name) ?? []));
+  }
+
+  dropUser(id: string): void {
+    const name = this.users.get(id)?.userName.toLowerCase();
+    if (name === undefined) return;
+    const namesakes = this.usersByName.get(name)?.filter((user) => user.id !== id) ?? [];
+    if (namesakes.length > 0) this.usersByName.set(name, namesakes);
+    else this.usersByName.delete(name);
+    this.users.delete(id);
+  }
+
+  /** Gives a member of no stated type the one that look-ups would find, users first. */
+  typed(member: Member, isUser?: (id: string) => boolean, isGroup?: (id: string) => boolean): Member {
+    const { id } = member;
+    if (!member.untyped) return member;
+    if (this.users.has(id) || isUser?.(id)) return { ...member, type: 'USER', untyped: false };
+    // A group that is gone keeps its type, or the feed would show it leaving and a stranger joining.
+    const wasGroup = this.index.latestForm(memberKey({ id, type: 'GROUP' })) !== undefined;
+    return this.held.has(id) || wasGroup || isGroup?.(id)
+      ? { ...member, type: 'GROUP', untyped: false }
+      : member;
+  }
+}

@@ -1,0 +1,162 @@
+// Reads groups from the directory and works out how they differ from the mirror's. It changes nothing itself.
+import { asDirectoryError, DirectoryError, hasCode } from '../model/errors.js';
+import { chunked } from '../model/lists.js';
+import { START } from '../model/pages.js';
+import { memberKey, type Group, type Member } from '../model/resources.js';
+import { BATCH_SIZE, type Listing, type ReadSource } from '../model/source.js';
+import { isOvertaken, SEARCH_LAG_MS } from './apply.js';
+import type { GroupReading } from './commits.js';
+import { applyEdit, editBetween } from './edits.js';
+import { fieldsDiffer, isSameJson } from './group-changes.js';
+import { MEMBERS } from './member-index.js';
+import type { MirrorState } from './state.js';
+import { runInSteps } from './steps.js';
+
+/** The rest of the directory's slots stay free for callers. */
+const READS_AT_ONCE = 4;
+
+export class Survey {
+  readonly base: number;
+  readonly startedAt = Date.now();
+  readings: GroupReading[] = [];
+  /** Groups whose read was older than what the mirror knows. Another read soon will do better. */
+  readonly staleIds = new Set<string>();
+  readonly failures = new Map<string, DirectoryError>();
+  /** For each group, the keys of the members that it no longer lists. */
+  readonly vanished = new Map<string, string[]>();
+  /** How many more memberships the readings hold than the mirror. */
+  growth = 0;
+  /** Knows users that the mirror has not been given yet. */
+  isUser?: (id: string) => boolean;
+  private everyGroupId?: Promise<Set<string>>;
+
+  /** `open` gives a source that remembers nothing, so that no reply outlives its use. */
+  constructor(
+    readonly state: MirrorState,
+    readonly open: () => ReadSource,
+  ) {
+    this.base = state.progress.sequence;
+  }
+
+  get vanishedCount(): number {
+    return [...this.vanished.values()].reduce((sum, keys) => sum + keys.length, 0);
+  }
+
+  /** A group that is not found this way is gone. */
+  async readByIds(ids: string[]): Promise<void> {
+    for (const batch of chunked(ids, BATCH_SIZE)) {
+      const found = await this.open().groupsByIds(batch, true);
+      for (const [index, id] of batch.entries()) {
+        const group = found[index];
+        if (group instanceof DirectoryError) this.failures.set(id, group);
+        else if (!group) this.noteGone(id);
+      }
+      await this.take(found.filter((group): group is Group => !!group && !(group instanceof DirectoryError)));
+    }
+  }
+
+  async take(groups: Group[]): Promise<void> {
+    const waiting = groups.toReversed();
+    const work = async (): Promise<void> => {
+      for (let group; (group = waiting.pop());) await this.takeOne(group);
+    };
+    await Promise.all(Array.from({ length: READS_AT_ONCE }, work));
+  }
+
+  private async takeOne(listed: Group): Promise<void> {
+    const { state } = this;
+    const { id } = listed;
+    if (isOvertaken(state, id, this)) return void this.staleIds.add(id);
+    const source = this.open();
+    let group: Group;
+    let members: Member[] | undefined;
+    try {
+      group = { ...(await withUsualAttributes(source, listed)), inline: undefined };
+      members = await this.withTypes(source, await source.allMembers(listed));
+    } catch (error) {
+      if (hasCode(error, 'NOT_FOUND')) return this.noteGone(id);
+      this.failures.set(id, asDirectoryError(error));
+      // A group with no list yet has no old state to keep, and must not be missing from searches.
+      if (!state.held.get(id)?.members) this.readings.push({ id, group: { ...listed, inline: undefined } });
+      return;
+    }
+    const cameWhole = listed.inline?.complete ?? false;
+    if (this.isStale(group, members, cameWhole)) return void this.staleIds.add(id);
+
+    const held = state.held.get(id);
+    const before = held?.members ?? [];
+    const listSource = cameWhole ? 'inline' : 'paged';
+    const edit = await runInSteps(editBetween(before, members, MEMBERS));
+    const isInOtherOrder = !held?.members || held.hasOwnOrder || held.source !== listSource;
+    const reading: GroupReading = { id };
+    if (!held || !isSameJson(held.group, group)) reading.group = group;
+    if (edit || isInOtherOrder) reading.members = { edit: edit ?? [[0, before.length]], source: listSource };
+    this.readings.push(reading);
+    this.growth += members.length - before.length;
+    if (!edit || before.length === 0) return;
+    const { inserted, dropped } = await runInSteps(applyEdit(before, edit));
+    const renamed = new Set(dropped.length > 0 ? inserted.map(memberKey) : []);
+    this.vanished.set(
+      id,
+      dropped.map(memberKey).filter((key) => !renamed.has(key)),
+    );
+  }
+
+  private noteGone(id: string): void {
+    const { state, startedAt } = this;
+    const recent = state.recent.get(id);
+    // A group that the gateway has just created or written may not show yet.
+    const mayLag = recent && !recent.isGone && startedAt < recent.lagUntil;
+    if (mayLag || isOvertaken(state, id, this)) return void this.staleIds.add(id);
+    this.readings.push({ id, isGone: true });
+    this.vanished.set(id, state.held.get(id)?.members?.map(memberKey) ?? []);
+  }
+
+  /** `cameWhole`: the members came in one reply with the group, so its timestamp speaks for them too. */
+  private isStale(group: Group, members: Member[], cameWhole: boolean): boolean {
+    const { state, startedAt } = this;
+    const [held, recent] = [state.held.get(group.id), state.recent.get(group.id)];
+    const since = (time: string | undefined): number =>
+      Date.parse(group.meta.lastModified ?? '') - Date.parse(time ?? '');
+    if (recent?.isGone) return startedAt < Math.max(recent.at + SEARCH_LAG_MS, recent.lagUntil);
+    // Not for ever: the directory may have been restored from a backup.
+    if (held && since(held.group.meta.lastModified) < 0)
+      return startedAt < Math.max(held.readAt, recent?.at ?? 0) + SEARCH_LAG_MS;
+    if (!recent || startedAt >= recent.lagUntil || (cameWhole && since(recent.lastModified) > 0))
+      return false;
+    const ids = new Set(members.map(({ id }) => id));
+    return (
+      recent.added.some((id) => !ids.has(id)) ||
+      recent.removed.some((id) => ids.has(id)) ||
+      (recent.changedFields === true && held !== undefined && fieldsDiffer(held.group, group))
+    );
+  }
+
+  private async withTypes(source: ReadSource, members: Member[]): Promise<Member[]> {
+    if (!members.some(({ untyped }) => untyped)) return members;
+    const [onlyType, otherType] = source.rules.memberTypes;
+    if (onlyType && !otherType)
+      return members.map((member) => ({ ...member, type: onlyType, untyped: false }));
+    const typed = members.map((member) => this.state.typed(member, this.isUser));
+    if (!typed.some(({ untyped }) => untyped)) return typed;
+    const groupIds = await (this.everyGroupId ??= listGroupIds(source));
+    return typed.map((member) => this.state.typed(member, this.isUser, (id) => groupIds.has(id)));
+  }
+}
+
+/** Some directories leave these out of lists. The source makes a call only where that is so. */
+async function withUsualAttributes(source: ReadSource, group: Group): Promise<Group> {
+  if (!group.readVia) return group;
+  const withId = group.externalId === undefined ? await source.completeGroup(group, 'externalId') : group;
+  return 'meta' in withId.raw ? withId : source.completeGroup(withId, 'meta');
+}
+
+async function listGroupIds(source: ReadSource): Promise<Set<string>> {
+  const ids = new Set<string>();
+  for (let from: Listing['from'] = START; ;) {
+    const page = await source.listGroups({ filter: true, from, first: 500, detailed: false });
+    for (const { id } of page.nodes) ids.add(id);
+    if (!page.hasNextPage) return ids;
+    from = page.positionAfter(page.nodes.length - 1);
+  }
+}

@@ -1,0 +1,168 @@
+// Brings the mirror in line with the directory: wholly by a sweep, or for a few groups by a poll.
+import { asDirectoryError, DirectoryError, hasCode } from '../model/errors.js';
+import { idsOf } from '../model/lists.js';
+import { START } from '../model/pages.js';
+import type { Group } from '../model/resources.js';
+import type { Listing, ReadSource } from '../model/source.js';
+import { GROUP_LIST, type Action, type ReadCommit } from './commits.js';
+import type { Replica } from './replica.js';
+import { Survey } from './survey.js';
+import { surveyUsers, type UserSurvey } from './user-survey.js';
+
+export class TooLarge extends Error {}
+
+/** So many memberships vanished that a second sweep must agree. */
+export class AwaitsSecondSweep extends Error {}
+
+const GROUPS_PER_PAGE = 100;
+/** A reply with more members than this would hold up the event loop while it is parsed. */
+const MEMBERS_PER_PAGE = 25_000;
+const POLLED = 20;
+const MAX_POLLED_PAGES = 10;
+
+export class Sweeps {
+  /** Groups to read again soon, because their last read was out of date. */
+  readonly staleIds = new Set<string>();
+  private vanishedBefore?: Map<string, string[]>;
+  private doubtedUserIds = new Set<string>();
+  private groupsPerPage = GROUPS_PER_PAGE;
+
+  constructor(
+    private readonly replica: Replica,
+    private readonly open: () => ReadSource,
+    private readonly maxSize: number,
+  ) {}
+
+  /** Throws when it changed nothing. Gives the first failure of a part that kept its old state. */
+  async sweep(): Promise<DirectoryError | undefined> {
+    const survey = new Survey(this.replica.state, this.open);
+    const { state } = survey;
+    const others = (): number => state.held.size + state.index.memberships;
+    const users = await surveyUsers(survey, this.doubtedUserIds, (count) =>
+      this.assertFits(others() + count),
+    ).catch(asDirectoryError);
+    const people: Partial<UserSurvey> = users instanceof DirectoryError ? {} : users;
+    survey.isUser = (id) => people.ids?.has(id) ?? false;
+
+    const { ids, isById } = await this.listGroups(survey, people.ids?.size ?? 0);
+    const listed = new Set(ids);
+    const known = new Set([...state.held.keys(), ...state.summarize().unsettledIds]);
+    await survey.readByIds([...known].filter((id) => id !== GROUP_LIST && !listed.has(id)));
+    this.assertBelievable(survey);
+
+    for (const action of people.actions ?? []) await this.commit(survey, action);
+    this.doubtedUserIds = people.doubtedIds ?? this.doubtedUserIds;
+    const unreadIds = [
+      ...survey.staleIds,
+      ...[...survey.failures.keys()].filter((id) => state.held.get(id)?.members),
+    ];
+    const heldIds = [...state.held.keys()];
+    const isInOrder = ids.length === heldIds.length && ids.every((id, index) => id === heldIds[index]);
+    // The feed cannot begin well without a group that a write kept from being read.
+    if (!state.isReady) await this.refresh([...survey.staleIds]);
+    survey.readings = survey.readings.filter(({ group, members, isGone }) => group ?? members ?? isGone);
+    await this.commitReadings(survey, { ids: isInOrder ? undefined : ids, isById, unreadIds });
+
+    // Without the right to read users, or where members cannot be read at all, the rest is still a sweep.
+    const failures = [
+      ...(users instanceof DirectoryError && users.code !== 'FORBIDDEN' ? [users] : []),
+      ...survey.failures.values(),
+    ];
+    return failures.find(({ code }) => code !== 'UNSUPPORTED');
+  }
+
+  /** Timestamps are only hints: whatever this misses, the next sweep finds. */
+  async poll(): Promise<void> {
+    const order = { path: 'meta.lastModified', descending: true } as const;
+    const hasMoved = ({ id, meta }: Group): boolean => {
+      const held = this.replica.state.held.get(id)?.group.meta;
+      return !held || held.lastModified !== meta.lastModified || held.version !== meta.version;
+    };
+    const moved: Group[] = [];
+    for (let from: Listing['from'] = START, pages = 0; pages < MAX_POLLED_PAGES; pages++) {
+      const page = await this.open().listGroups({
+        filter: true,
+        order,
+        from,
+        first: POLLED,
+        detailed: false,
+      });
+      moved.push(...page.nodes.filter(hasMoved));
+      if (!page.hasNextPage || !page.nodes.every(hasMoved)) break;
+      from = page.positionAfter(page.nodes.length - 1);
+    }
+    await this.refresh(idsOf(moved));
+  }
+
+  async refresh(ids: string[]): Promise<void> {
+    if (ids.length === 0) return;
+    const survey = new Survey(this.replica.state, this.open);
+    for (const id of ids) this.staleIds.delete(id);
+    await survey.readByIds(ids);
+    if (isMassLoss(survey, survey.vanishedCount)) throw new AwaitsSecondSweep();
+    this.assertFits(survey.state.size + survey.growth);
+    await this.commitReadings(survey);
+    const [failure] = survey.failures.values();
+    if (failure && !hasCode(failure, 'UNSUPPORTED')) throw failure;
+  }
+
+  private async listGroups(survey: Survey, userCount: number): Promise<{ ids: string[]; isById: boolean }> {
+    const { state } = survey;
+    const ids: string[] = [];
+    for (let from: Listing['from'] = START; ;) {
+      const page = await this.open().listGroups({
+        filter: true,
+        from,
+        first: this.groupsPerPage,
+        detailed: true,
+      });
+      const inline = page.nodes.reduce((sum, group) => sum + (group.inline?.members.length ?? 0), 0);
+      const isHeavy = (inline / page.nodes.length) * GROUPS_PER_PAGE > MEMBERS_PER_PAGE;
+      this.groupsPerPage = isHeavy ? GROUPS_PER_PAGE / 2 : GROUPS_PER_PAGE;
+      ids.push(...idsOf(page.nodes));
+      await survey.take(page.nodes);
+      this.assertFits(userCount + ids.length + state.index.memberships + survey.growth);
+      // No one reads a mirror that is not ready, so the first sweep need not hold all its replies back.
+      if (!state.isReady) await this.commitReadings(survey);
+      const next = page.positionAfter(page.nodes.length - 1);
+      if (!page.hasNextPage) return { ids, isById: next.byId ?? false };
+      from = next;
+    }
+  }
+
+  /** What two sweeps in a row lack is gone. */
+  private assertBelievable(survey: Survey): void {
+    let unconfirmed = 0;
+    for (const [id, keys] of survey.vanished) {
+      const agreed = new Set(this.vanishedBefore?.get(id));
+      unconfirmed += keys.filter((key) => !agreed.has(key)).length;
+    }
+    this.vanishedBefore = isMassLoss(survey, unconfirmed) ? survey.vanished : undefined;
+    if (this.vanishedBefore) throw new AwaitsSecondSweep();
+  }
+
+  private async commitReadings(survey: Survey, list?: ReadCommit['list']): Promise<void> {
+    const { base, startedAt, readings: groups } = survey;
+    [survey.readings, survey.growth] = [[], 0];
+    for (const id of survey.staleIds) this.staleIds.add(id);
+    if (groups.length > 0 || list) await this.commit(survey, { kind: 'read', base, startedAt, groups, list });
+    // A write may have come between the read and the commit, which then passed that group over.
+    for (const { id } of groups)
+      if ((survey.state.held.get(id)?.readAt ?? Infinity) < startedAt) this.staleIds.add(id);
+  }
+
+  /** Edits fit only the state that they were worked out against. */
+  private async commit({ state }: Survey, action: Action): Promise<void> {
+    const { replica } = this;
+    if ((await replica.catchUp()) && replica.state === state && (await replica.commit(action))) return;
+    throw new DirectoryError('UPSTREAM_UNAVAILABLE', 'Redis did not take the sweep.');
+  }
+
+  private assertFits(size: number): void {
+    if (size > this.maxSize) throw new TooLarge();
+  }
+}
+
+function isMassLoss({ state }: Survey, vanished: number): boolean {
+  return state.isReady && vanished * 4 > state.index.memberships;
+}

@@ -1,0 +1,153 @@
+// Passes writes to the directory, and tells the mirror what came of them before the caller hears.
+import { DirectoryError, hasCode } from '../model/errors.js';
+import type { Group, MemberReference } from '../model/resources.js';
+import type { GroupEditor, WriteSource } from '../model/source.js';
+import type { GroupDraft, WriteReport } from '../model/writes.js';
+import { GROUP_LIST, type WriteEnd } from './commits.js';
+import type { Mirror } from './mirror.js';
+
+export interface MirroredRequest {
+  /** False for another organization than the mirror's. */
+  applies(): Promise<boolean> | boolean;
+  beginMutation(): void;
+}
+
+export class MirrorWriter implements WriteSource {
+  constructor(
+    private readonly mirror: Mirror,
+    private readonly live: WriteSource,
+    private readonly request: MirroredRequest,
+  ) {}
+
+  beginMutation(): void {
+    this.request.beginMutation();
+    this.live.beginMutation();
+  }
+
+  createGroup(draft: GroupDraft): Promise<WriteReport> {
+    return this.recorded(
+      [],
+      () => this.live.createGroup(draft),
+      (report) => [endOfCreate(report, draft)],
+    );
+  }
+
+  createGroups(drafts: GroupDraft[]): Promise<(WriteReport | DirectoryError)[]> {
+    const endsOf = (results: (WriteReport | DirectoryError)[]): WriteEnd[] =>
+      results.flatMap((result, index) =>
+        result instanceof DirectoryError
+          ? endsAfter(result, [])
+          : endOfCreate(result, drafts[index] as GroupDraft),
+      );
+    return this.recorded([], () => this.live.createGroups(drafts), endsOf);
+  }
+
+  deleteGroups(ids: string[]): Promise<(DirectoryError | undefined)[]> {
+    const endsOf = (errors: (DirectoryError | undefined)[]): WriteEnd[] =>
+      ids.flatMap((id, index) => (errors[index] ? endsAfter(errors[index], [id]) : { id, isGone: true }));
+    return this.recorded(ids, () => this.live.deleteGroups(ids), endsOf);
+  }
+
+  editGroup<T>(id: string, edit: (editor: GroupEditor) => Promise<T>): Promise<T> {
+    const record = <Result>(
+      write: () => Promise<Result>,
+      endOf: (result: Result) => WriteEnd,
+    ): Promise<Result> => this.recorded([id], write, (result) => [endOf(result)]);
+    const endOfFields = (report: WriteReport): WriteEnd => ({
+      ...endOf(report, []),
+      ...(!report.current && { isUncertain: true }),
+    });
+
+    return this.live.editGroup(id, (editor) =>
+      edit({
+        readGroup: () => editor.readGroup(),
+        readWithMembers: () => editor.readWithMembers(),
+        requireVersion: (version) => editor.requireVersion(version),
+        changeMembers: (difference) =>
+          record(
+            () => editor.changeMembers(difference),
+            (report) => endOf(report, difference.add),
+          ),
+        setFields: (fields) => record(() => editor.setFields(fields), endOfFields),
+        changeOwners: (kind, ids) => record(() => editor.changeOwners(kind, ids), endOfFields),
+        replace: (draft) =>
+          record(
+            () => editor.replace(draft),
+            (report) => endOfRewrite(report, draft.members),
+          ),
+        patch: (operations) =>
+          record(
+            () => editor.patch(operations),
+            (report) => endOfRewrite(report, []),
+          ),
+        delete: () =>
+          record(
+            () => editor.delete(),
+            () => ({ id, isGone: true }),
+          ),
+      }),
+    );
+  }
+
+  /** Says first that the write begins, in case this process dies before it can say more. */
+  private async recorded<Result>(
+    ids: string[],
+    write: () => Promise<Result>,
+    endsOf: (result: Result) => WriteEnd[],
+  ): Promise<Result> {
+    const { replica, options, isOff } = this.mirror;
+    if ((isOff && !options.journal) || !(await this.request.applies())) return write();
+    const until = Date.now() + options.writeMs + options.lagMs;
+    if (ids.length > 0) await replica.commit({ kind: 'writeBegan', ids, replica: replica.id, until });
+    let writes: WriteEnd[] = [];
+    try {
+      const result = await write();
+      writes = endsOf(result);
+      return result;
+    } catch (error) {
+      writes = endsAfter(error, ids);
+      throw error;
+    } finally {
+      if (writes.length > 0)
+        await replica.commit({ kind: 'writeEnded', writes, lagUntil: Date.now() + options.lagMs });
+    }
+  }
+}
+
+/** With no `ids`, the write was a create. */
+function endsAfter(error: unknown, ids: string[]): WriteEnd[] {
+  const isUncertain = !(error instanceof DirectoryError) || error.code === 'OUTCOME_UNKNOWN';
+  return (ids.length === 0 && isUncertain ? [GROUP_LIST] : ids).map((id) => ({ id, isUncertain }));
+}
+
+function endOf(
+  { id, current, added, removed = [], failure, loss }: WriteReport,
+  offered: MemberReference[],
+): WriteEnd {
+  const accepted = new Set(added);
+  return {
+    id,
+    group: current && withoutMembers(current),
+    members: current?.inline?.complete ? current.inline.members : undefined,
+    added: offered.filter((member) => accepted.has(member.id)),
+    removed: [...removed, ...(loss?.ids ?? [])],
+    isUncertain: hasCode(failure, 'OUTCOME_UNKNOWN') || (loss !== undefined && !current),
+  };
+}
+
+/** Such a write can change anything, so only the group as it then stands tells all. */
+function endOfRewrite(report: WriteReport, offered: MemberReference[]): WriteEnd {
+  const end = endOf(report, offered);
+  const wentMemberByMember = report.added !== undefined && offered.length > 0;
+  return { ...end, isUncertain: end.isUncertain || !end.group || !(end.members ?? wentMemberByMember) };
+}
+
+function endOfCreate(report: WriteReport, { members = [] }: GroupDraft): WriteEnd {
+  const end = endOf(report, members);
+  const group = end.group ?? (report.asCreated && withoutMembers(report.asCreated));
+  return { ...end, group, isNew: true, needsRead: !end.group };
+}
+
+function withoutMembers(group: Group): Group {
+  return { ...group, inline: undefined };
+}

@@ -1,0 +1,38 @@
+// The feed of what changed.
+import type { Member } from './resources.js';
+
+export type ChangeKind =
+  'GROUP_CREATED' | 'GROUP_UPDATED' | 'GROUP_DELETED' | 'MEMBER_ADDED' | 'MEMBER_REMOVED';
+
+export interface Change {
+  kind: ChangeKind;
+  groupId: string;
+  member?: Member;
+}
+
+export interface ObservedChange extends Change {
+  /** In epoch milliseconds. */
+  observedAt: number;
+  groupIsGone: boolean;
+}
+
+/** Changes come in numbered batches. The token tells a batch from one of the same number in another history. */
+export interface FeedPosition {
+  batch: number;
+  token: string;
+  /** Part-way through that batch: how many of its changes were passed, and in which view they were counted. */
+  within?: { passed: number; view: number };
+}
+
+export interface ChangesRequest {
+  after?: FeedPosition;
+  first: number;
+  groupIds?: string[];
+  transitive: boolean;
+}
+
+export interface ChangePage {
+  nodes: ObservedChange[];
+  position: FeedPosition;
+  hasMore: boolean;
+}

@@ -1,0 +1,88 @@
+// Puts the mirror in front of the live directory.
+import type { Logger } from 'pino';
+import type { Settings } from '../config/settings.js';
+import { Mirror } from '../mirror/mirror.js';
+import { MirrorSource } from '../mirror/source.js';
+import { MirrorView } from '../mirror/view.js';
+import { MirrorWriter } from '../mirror/writer.js';
+import type { Journal } from '../model/journal.js';
+import type { ReadSource, WriteSource } from '../model/source.js';
+import { Usage } from '../model/usage.js';
+import type { ScimClient } from '../scim/client.js';
+import { ScimSession } from '../scim/session.js';
+import { LiveSource } from '../scim/source.js';
+import type { Access } from './connection.js';
+import type { Credential } from '../transport/credentials.js';
+import type { Observer } from '../transport/observer.js';
+import { RequestBudget } from '../transport/request-budget.js';
+import { MemoryThrottle } from '../transport/throttle.js';
+
+export interface MirrorParts {
+  client: ScimClient;
+  credential: Credential;
+  orgId: string | undefined;
+  journal: Journal | undefined;
+  logger: Logger;
+  observer: Observer;
+}
+
+export interface RunningMirror {
+  inFrontOf(live: LiveSource, access: Access): { source: ReadSource; writer: WriteSource };
+  stop(): Promise<void>;
+}
+
+export async function startMirror(settings: Settings, parts: MirrorParts): Promise<RunningMirror> {
+  const { client, credential, orgId, observer } = parts;
+  const share = new MemoryThrottle(settings.SCIM_RATE_LIMIT_PER_MINUTE / 2);
+  const maxAgeMs = settings.MIRROR_MAX_AGE_SECONDS * 1000;
+
+  function open(stop?: AbortSignal): LiveSource {
+    const budget = new RequestBudget({ deadlineMs: Infinity, maxReads: Infinity, stop });
+    const access = { credential, orgId, requestId: 'mirror', usage: new Usage(), isFresh: true, share };
+    return new LiveSource(new ScimSession(client, { ...access, budget }));
+  }
+
+  const mirror = new Mirror({
+    refreshMs: settings.MIRROR_REFRESH_SECONDS * 1000,
+    pollMs: settings.MIRROR_POLL_SECONDS * 1000,
+    maxAgeMs,
+    maxSize: settings.MIRROR_MAX_SIZE,
+    // Twice, since wrongly restoring a member costs more than showing a reversal late.
+    lagMs: 2 * (client.overrides.readLagMs ?? client.profile.capabilities.readLagMs),
+    writeMs: (settings.REQUEST_DEADLINE_SECONDS + settings.SCIM_TIMEOUT_SECONDS) * 1000,
+    open,
+    journal: parts.journal,
+    log: parts.logger,
+    onFailedSweep: () => observer.sweepFailed(),
+  });
+  observer.watchMirror(() => {
+    const { progress, held, users, index } = mirror.replica.state;
+    return {
+      readAt: progress.groupsReadAt,
+      groups: held.size,
+      people: users.size,
+      memberships: index.memberships,
+    };
+  });
+  await mirror.start();
+
+  return {
+    inFrontOf(live, access) {
+      // With no default organization, the token's own can also be asked for by name.
+      const applies = (): Promise<boolean> | boolean =>
+        access.orgId === orgId ||
+        (orgId === undefined &&
+          open()
+            .organizationId()
+            .then((own) => own === access.orgId));
+      const view = new MirrorView(
+        mirror,
+        access.usage,
+        Math.min(maxAgeMs, access.maxAgeMs ?? Infinity),
+        applies,
+      );
+      return { source: new MirrorSource(view, live), writer: new MirrorWriter(mirror, live, view) };
+    },
+    stop: () => mirror.stop(),
+  };
+}

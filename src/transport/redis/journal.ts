@@ -1,0 +1,89 @@
+// The journal as a Redis stream, with its snapshot in a list. docs/mirror.md describes the keys.
+import { randomUUID } from 'node:crypto';
+import { promisify } from 'node:util';
+import { gunzip, gzip } from 'node:zlib';
+import type { Journal } from '../../model/journal.js';
+import { fingerprint } from '../credentials.js';
+import { KEY_PREFIX, type RedisLink } from './link.js';
+
+const FORMAT = 'v1';
+const LEASE_MS = 5000;
+/** The data of a gateway that was retired goes by itself. */
+const UNUSED_SECONDS = 7 * 86_400;
+const ENTRIES_PER_READ = 4;
+
+const BEGIN = `if redis.call('exists', KEYS[1]) == 0 then
+  redis.call('del', KEYS[2])
+  redis.call('xadd', KEYS[1], '*', 'commit', ARGV[1])
+  redis.call('expire', KEYS[1], ARGV[2])
+end`;
+const APPEND = `if not redis.call('xadd', KEYS[1], 'NOMKSTREAM', '*', 'commit', ARGV[1]) then return 0 end
+redis.call('expire', KEYS[2], ARGV[2])
+return redis.call('expire', KEYS[1], ARGV[2])`;
+const READ_AFTER = `if ARGV[1] == '-' then return redis.call('xrange', KEYS[1], '-', '+', 'COUNT', ARGV[2]) end
+if #redis.call('xrange', KEYS[1], ARGV[1], ARGV[1]) == 0 then return false end
+return redis.call('xrange', KEYS[1], '(' .. ARGV[1], '+', 'COUNT', ARGV[2])`;
+// Entries stay back to the snapshot before, so that a replica a moment behind need not load afresh.
+const PUBLISH_SNAPSHOT = `if #redis.call('xrange', KEYS[1], ARGV[1], ARGV[1]) == 0 or redis.call('llen', KEYS[3]) ~= tonumber(ARGV[2]) then return 0 end
+local previous = redis.call('lindex', KEYS[2], 0)
+redis.call('rename', KEYS[3], KEYS[2])
+if previous then redis.call('xtrim', KEYS[1], 'MINID', previous) end
+return redis.call('expire', KEYS[2], ARGV[3])`;
+const LEAD = `if redis.call('get', KEYS[1]) == ARGV[1] then return redis.call('pexpire', KEYS[1], ARGV[2]) end
+return redis.call('set', KEYS[1], ARGV[1], 'NX', 'PX', ARGV[2]) and 1 or 0`;
+const RESIGN = `if redis.call('get', KEYS[1]) == ARGV[1] then redis.call('del', KEYS[1]) end`;
+
+const pack = (text: string): Promise<Buffer> => promisify(gzip)(text, { level: 1 });
+const unpack = async (bytes: Buffer): Promise<string> => (await promisify(gunzip)(bytes)).toString();
+
+export function createRedisJournal(link: RedisLink, tenant: string): Journal {
+  // The braces put all of one mirror's keys on one node of a cluster.
+  const prefix = `${KEY_PREFIX}:mirror:${FORMAT}:{${fingerprint(tenant)}}`;
+  const [stream, snapshot, sweeper] = [`${prefix}:journal`, `${prefix}:snapshot`, `${prefix}:sweeper`];
+  const replica = randomUUID();
+  const run = (script: string, keys: string[], ...args: (string | number | Buffer)[]): Promise<unknown> =>
+    link.attempt((redis) => redis.callBuffer('eval', script, keys.length, ...keys, ...args));
+
+  return {
+    begin: async (text) => void (await run(BEGIN, [stream, snapshot], await pack(text), UNUSED_SECONDS)),
+    append: async (text) => (await run(APPEND, [stream, snapshot], await pack(text), UNUSED_SECONDS)) === 1,
+
+    async readAfter(id) {
+      const entries = (await run(READ_AFTER, [stream], id ?? '-', ENTRIES_PER_READ)) as
+        [Buffer, [Buffer, Buffer]][] | null | undefined;
+      if (!entries) return entries === null ? 'lost' : 'away';
+      return Promise.all(
+        entries.map(async ([entryId, [, bytes]]) => ({ id: entryId.toString(), text: await unpack(bytes) })),
+      );
+    },
+
+    async saveSnapshot(lastId, parts) {
+      const draft = `${prefix}:draft:${randomUUID()}`;
+      const push = (value: string | Buffer): Promise<number | undefined> =>
+        link.attempt(
+          async (redis) => (await Promise.all([redis.rpush(draft, value), redis.expire(draft, 60)]))[0],
+        );
+      let length = 1;
+      if ((await push(lastId)) !== length) return false;
+      for (const part of parts) if ((await push(await pack(part))) !== ++length) return false;
+      return (await run(PUBLISH_SNAPSHOT, [stream, snapshot, draft], lastId, length, UNUSED_SECONDS)) === 1;
+    },
+
+    async loadSnapshot(take) {
+      const read = (index: number): Promise<Buffer | null | undefined> =>
+        link.attempt((redis) => redis.lindexBuffer(snapshot, index));
+      const lastId = await read(0);
+      if (!lastId) return lastId === null ? 'none' : 'away';
+      for (let index = 1, part; (part = await read(index)) !== null; index++) {
+        if (!part) return 'away';
+        take(await unpack(part));
+      }
+      return (await read(0))?.equals(lastId) ? { lastId: lastId.toString() } : 'away';
+    },
+
+    clear: async () => void (await link.attempt((redis) => redis.del(stream, snapshot))),
+    lead: async () => (await run(LEAD, [sweeper], replica, LEASE_MS)) === 1,
+    resign: async () => void (await run(RESIGN, [sweeper], replica)),
+    onGap: (listener) => link.listen({ up: () => undefined, down: listener }),
+  };
+}

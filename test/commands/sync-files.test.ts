@@ -1,0 +1,117 @@
+// Files as people save them. The reader runs in this process, since a command for each would take minutes.
+import { randomBytes } from 'node:crypto';
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, jest, test } from '@jest/globals';
+import iconv from 'iconv-lite';
+import { readTable } from '../../src/commands/sync/file.js';
+import { readRoster } from '../../src/commands/sync/roster.js';
+import { unwrapUserName } from '../../src/directory/reads/user-names.js';
+import { temporaryFolder } from '../support/cli.js';
+import { workbook } from '../support/workbook.js';
+
+jest.spyOn(console, 'error').mockImplementation(() => undefined);
+
+async function entriesIn(content, options = {}) {
+  const path = join(temporaryFolder(), 'people');
+  writeFileSync(path, content);
+  return readRoster(await readTable(path, options), options.column, true).entries.filter(
+    ({ isDoubtful }) => !isDoubtful,
+  );
+}
+
+const [A, B] = ['ann@example.com', 'bo@example.com'];
+const TABLE = `Name,Email\r\nZoë Ångström,${A}\r\n"Bo, Jr.",${B}\r\n`;
+
+test.each([
+  ['CSV', TABLE, [2, 3]],
+  ['UTF-8 with a byte order mark', `\uFEFF${TABLE}`, [2, 3]],
+  ['UTF-16', iconv.encode(TABLE, 'utf-16'), [2, 3]],
+  ['UTF-16BE with no mark', iconv.encode(TABLE, 'utf-16be'), [2, 3]],
+  ['a Windows code page', iconv.encode(TABLE, 'windows-1252'), [2, 3]],
+  ['semicolons, with commas in names', `Nom;Courriel\nA, Ann;${A}\nB, Bo;${B}`, [2, 3]],
+  ["Excel's sep line", `sep=;\nx;y\n1;${A}\n2;${B}`, [3, 4]],
+  ['tabs and no header', `Ann\t${A}\rBo\t${B}\r`, [1, 2]],
+  ['spaces after commas', `Name, E-mail\n"Ann", "${A}"\n"Bo" , ${B}`, [2, 3]],
+  ['a plain list with comments', `# team\n${A}\n\n  ${B};\n`, [2, 4]],
+  ['a list pasted from mail', `Ash, Ann <${A}>;\nBo <${B}>`, [1, 2]],
+  [
+    'title rows and empty rows',
+    `Members\nOwner:,boss@example.com\n,\nWho,Contact\nAnn,${A}\n,\nBo,${B}\n,,\n`,
+    [5, 7],
+  ],
+  [
+    'a title with an address',
+    `Exported by,boss@example.com,\nName,Email,Team\nAnn,${A},x\nBo,${B},y`,
+    [3, 4],
+  ],
+  ['a header that is repeated', `Email\n${A}\nEmail\n${B}`, [2, 4]],
+  ['a note over two lines', `Email,Note\n${A},"one\ntwo"\n${B},5" disk`, [2, 3]],
+  ['the same address in two columns', `UPN,Mail\n${A},${A}\n${B},${B}`, [2, 3]],
+  [
+    'a workbook',
+    workbook({ Notes: [['Read me']], People: [['Staff'], [], ['Name', 'Email'], ['Ann', A], ['Bo', B]] }),
+    [4, 5],
+  ],
+])('%s', async (_, content, rows) => {
+  expect((await entriesIn(content)).map(({ row, userName }) => [row, unwrapUserName(userName)])).toEqual([
+    [rows[0], A],
+    [rows[1], B],
+  ]);
+});
+
+test.each([
+  ['windows-1252', 'Équipe Zürich'],
+  ['windows-1251', 'Отдел продаж и маркетинга'],
+])('the name of a group survives %s', async (encoding, name) => {
+  expect(await entriesIn(iconv.encode(`Group;Email\n${name};${A}`, encoding))).toMatchObject([
+    { groupName: name },
+  ]);
+});
+
+test('a mistyped first address and a row with no address are kept, to be reported', async () => {
+  expect(await entriesIn(`Ann,ann@example\nBo,${B}\nCy,`)).toMatchObject([
+    { row: 1, userName: 'ann@example' },
+    { row: 2 },
+    { row: 3, userName: '' },
+  ]);
+});
+
+test('--column and --sheet choose where two could be meant', async () => {
+  const rows = [
+    ['Email', 'Manager'],
+    [A, B],
+  ];
+  const book = workbook({ One: [[A]], Two: rows });
+  await expect(entriesIn(book)).rejects.toThrow('"One", "Two"');
+  await expect(entriesIn(book, { sheet: 'Two' })).rejects.toThrow('"Email" (column 1), "Manager" (column 2)');
+  for (const column of ['manager', '2'])
+    expect(await entriesIn(book, { sheet: 'Two', column })).toMatchObject([{ userName: B }]);
+  await expect(entriesIn(book, { sheet: 'Two', column: 'Boss' })).rejects.toThrow(
+    'There is no column "Boss"',
+  );
+});
+
+function statingSize(size) {
+  // Deflate cannot pack more than a thousandfold, so the sheet must be large enough for the claim.
+  const book = workbook({ People: [[randomBytes(400_000).toString('hex')]] });
+  book.writeUInt32LE(size, book.lastIndexOf('PK\x01\x02') + 24);
+  return book;
+}
+
+test.each([
+  ['an open quote', `Name,Email\nAnn,${A}\n"Bo,${B}\n`, 'Row 3 opens a quote'],
+  ['two stray quotes', `Name,Email\n"Ann,${A}\nBo",${B}\nCy,cy@example.com`, 'Row 2 opens a quote'],
+  ['too many rows', 'x\n'.repeat(500_002), '500,000 rows'],
+  ['a workbook that unpacks to too much', statingSize(300_000_000), '200 MB when unpacked'],
+  [
+    'a sparse but vast sheet',
+    workbook({ Far: '<row r="400000"><c r="XFD400000"><v>1</v></c></row>' }),
+    'cells',
+  ],
+  ['a workbook that is cut off', workbook({ People: [[A]] }).subarray(0, 300), 'damaged'],
+  ['an old workbook', Buffer.from('d0cf11e0a1b11ae1', 'hex'), '.xls'],
+  ['a picture', Buffer.from('89504e470d0a1a0a0000000d49484452000000010000', 'hex'), 'not a text file'],
+])('%s is refused', async (_, content, message) => {
+  await expect(entriesIn(content)).rejects.toThrow(message);
+});

@@ -1,0 +1,99 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, test } from '@jest/globals';
+import { Feed } from '../../src/mirror/feed.js';
+import { ROOT } from '../support/cli.js';
+import { BUSY, CHANGES, startMirror } from '../support/mirror.js';
+import * as op from '../support/operations.js';
+import { asMembers, codesOf, sorted, startDirectory, times } from '../support/world.js';
+
+test("a group's life is told in order, each change once, however it is paged", async () => {
+  const directory = await startDirectory();
+  const [ann, bo] = directory.addUsers(2);
+  const { one, swept, cursorNow, follow } = await startMirror(directory, BUSY);
+  const cursor = await cursorNow();
+  const { id } = (await one(op.CREATE, { input: { displayName: 'Team', members: asMembers([ann, bo]) } }))
+    .group;
+  await one(op.ADD, { id, members: asMembers([ann]) });
+  await one(op.UPDATE, { id, input: { displayName: 'Crew' } });
+  await swept();
+  await one(op.DELETE, { id });
+  await swept();
+  const expected = [
+    ['GROUP_CREATED', id],
+    ['MEMBER_ADDED', id, ann],
+    ['MEMBER_ADDED', id, bo],
+    ['GROUP_UPDATED', id],
+    ['MEMBER_REMOVED', id, ann],
+    ['MEMBER_REMOVED', id, bo],
+    ['GROUP_DELETED', id],
+  ];
+  for (const first of [1, 2, 100]) expect((await follow(cursor, { first })).changes).toEqual(expected);
+  expect((await follow(cursor, { groupIds: ['other'] })).changes).toEqual([]);
+  const { nodes } = await one(
+    `{ groupChanges(after: "${cursor}", first: 2) { nodes { group { id } observedAt member { display } } } }`,
+  );
+  expect(nodes[1]).toEqual({
+    group: null,
+    observedAt: expect.stringMatching(/Z$/),
+    member: { display: 'Person 1' },
+  });
+});
+
+test('`transitive` tells only who really gained or lost the group', async () => {
+  const directory = await startDirectory();
+  const [ann, bo] = directory.addUsers(2);
+  const inner = directory.addGroup('Inner', [ann, bo]);
+  const outer = directory.addGroup('Outer', [ann]);
+  const { one, cursorNow, follow } = await startMirror(directory);
+  const cursor = await cursorNow();
+  await one(op.ADD, { id: outer, members: [{ id: inner, type: 'GROUP' }] });
+  await one(op.REMOVE, { id: outer, members: asMembers([ann]) });
+  await one(op.REMOVE, { id: inner, members: asMembers([ann]) });
+  expect((await follow(cursor, { groupIds: [outer], transitive: true, first: 1 })).changes).toEqual([
+    ...sorted([bo, inner]).map((id) => ['MEMBER_ADDED', outer, id]),
+    ['MEMBER_REMOVED', outer, ann],
+  ]);
+});
+
+test('a cursor from before a restart has expired, and other mistakes are the input', async () => {
+  const directory = await startDirectory();
+  const after = await (await startMirror(directory)).cursorNow();
+  const { post } = await startMirror(directory);
+  expect(codesOf(await post(CHANGES, { after }))).toEqual(['CURSOR_EXPIRED']);
+  for (const variables of [{ after: 'junk' }, { transitive: true }])
+    expect(codesOf(await post(CHANGES, variables))).toEqual(['BAD_USER_INPUT']);
+});
+
+test.each([
+  ['100,000 changes', 0, 50_000],
+  ['a day', 43_200_001, 1],
+])('the feed keeps %s', (_, step, size) => {
+  const feed = new Feed('start');
+  const positions = times(3, (index) => {
+    const position = feed.latest;
+    feed.add({ token: `t${index}`, at: index * step, changes: Array(size).fill({}) });
+    return position;
+  });
+  expect(() => feed.indexAfter(positions[0])).toThrow('no longer kept');
+  expect(feed.batches.slice(feed.indexAfter(positions[1]))).toHaveLength(2);
+});
+
+test('the recipe in docs/mirror.md keeps a set of people right, through an expired cursor', async () => {
+  const [, code] = /```js\n(.*?)```/s.exec(readFileSync(join(ROOT, 'docs/mirror.md'), 'utf8'));
+  const followGroup = new Function(`${code}; return followGroup;`)();
+  const directory = await startDirectory();
+  const users = directory.addUsers(603);
+  const inner = directory.addGroup('Inner', users.slice(3));
+  const outer = directory.addGroup('Outer', [users[0]], [inner]);
+  let gateway = await startMirror(directory);
+  const follower = followGroup(outer, (query, variables) => gateway.post(query, variables));
+  const people = async () => sorted((await follower.next()).value);
+
+  expect(await people()).toEqual(sorted([users[0], ...users.slice(3)]));
+  await gateway.one(op.ADD, { id: inner, members: asMembers([users[1]]) });
+  expect(await people()).toContain(users[1]);
+  directory.store.groups.get(outer).members.delete(users[0]);
+  gateway = await startMirror(directory);
+  expect(await people()).toEqual(sorted([users[1], ...users.slice(3)]));
+});

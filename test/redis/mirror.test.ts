@@ -1,0 +1,122 @@
+// The mirror across two gateway processes and a real Redis.
+import { expect, test } from '@jest/globals';
+import { serve } from '../support/cli.js';
+import { BUSY, CHANGES, MIRRORED, mirrorClient, QUIET } from '../support/mirror.js';
+import * as op from '../support/operations.js';
+import { hang } from '../support/proxy.js';
+import { redisOnFreePort } from '../support/redis.js';
+import { asMembers, codesOf, idsOf, sorted, startDirectory, until } from '../support/world.js';
+
+async function startReplicas(timing) {
+  const directory = await startDirectory();
+  const users = directory.addUsers(160);
+  const id = directory.addGroup('Team', users.slice(1));
+  const { url, startRedis, ask } = await redisOnFreePort();
+  const redis = await startRedis();
+  async function startReplica() {
+    const replica = mirrorClient(
+      await serve({ ...directory.settings, ...MIRRORED, ...timing, REDIS_URL: url }),
+    );
+    await replica.warm();
+    return replica;
+  }
+  /** Whether the answer is right, and what it cost. */
+  async function read(replica) {
+    const { data, extensions } = await replica.post(op.MEMBERS, { id });
+    return [
+      sorted(idsOf(data.group.members.nodes)).join() === directory.memberIds(id).join(),
+      extensions.directoryCalls,
+    ];
+  }
+  const [sweeper, other] = [await startReplica(), await startReplica()];
+  const remove = (replica, user) => replica.one(op.REMOVE, { id, members: asMembers([user]) });
+  return { ...directory, id, users, sweeper, other, startReplica, read, remove, redis, startRedis, ask };
+}
+
+test('one sweep serves both, a write through one shows through the other, and a cursor works on either', async () => {
+  const { sweeper, other, startReplica, read, remove, proxy, id, users } = await startReplicas(QUIET);
+  expect(proxy.calls).toHaveLength(2);
+  const cursor = await sweeper.cursorNow();
+  await remove(other, users[1]);
+  for (const replica of [sweeper, other, await startReplica()]) {
+    expect(await read(replica)).toEqual([true, 0]);
+    expect((await replica.follow(cursor)).changes).toEqual([['MEMBER_REMOVED', id, users[1]]]);
+  }
+  expect(proxy.calls).toHaveLength(3);
+});
+
+test('when the sweeper is killed in the middle of a write, the other takes over and the feed has no gap', async () => {
+  const { sweeper, other, read, remove, proxy, store, id, users } = await startReplicas({
+    ...BUSY,
+    REQUEST_DEADLINE_SECONDS: '2',
+    SCIM_TIMEOUT_SECONDS: '2',
+  });
+  const cursor = await other.cursorNow();
+  proxy.on(/PATCH/, async (_, forward) => (await forward(), sweeper.run.child.kill('SIGKILL'), hang()));
+  await remove(sweeper, users[1]).catch(() => undefined);
+  store.groups.get(id).members.set(users[0], 'user');
+  await until(async () => (await read(other)).join() === 'true,0');
+  expect((await other.follow(cursor)).changes).toEqual([
+    ['MEMBER_ADDED', id, users[0]],
+    ['MEMBER_REMOVED', id, users[1]],
+  ]);
+});
+
+test.each([
+  ['empty', false],
+  ['with older data', true],
+])('while Redis is away reads go live, and when it returns %s no answer is wrong', async (_, keepsData) => {
+  const { sweeper, other, read, remove, redis, startRedis, ask, id, users } = await startReplicas({
+    ...QUIET,
+    SCIM_READ_LAG_SECONDS: '0.2',
+  });
+  const early = await other.cursorNow();
+  if (keepsData) await ask((client) => client.save());
+  await remove(sweeper, users[1]);
+  const late = await other.cursorNow();
+  redis.child.kill('SIGKILL');
+  await redis.exited;
+  await remove(sweeper, users[2]);
+  expect([await read(other), codesOf(await other.post(CHANGES, { after: late }))]).toEqual([
+    [true, 1],
+    ['UPSTREAM_UNAVAILABLE'],
+  ]);
+
+  await startRedis();
+  await until(async () => {
+    const results = [await read(other), await read(sweeper)];
+    expect(results.map(([isRight]) => isRight)).toEqual([true, true]);
+    return results.every(([, calls]) => calls === 0);
+  });
+  expect(codesOf(await other.post(CHANGES, { after: late }))).toEqual(['CURSOR_EXPIRED']);
+  if (keepsData)
+    expect((await other.follow(early)).changes).toEqual(
+      users.slice(1, 3).map((user) => ['MEMBER_REMOVED', id, user]),
+    );
+  else expect(codesOf(await other.post(CHANGES, { after: early }))).toEqual(['CURSOR_EXPIRED']);
+});
+
+test('a new replica loads a snapshot once the journal is trimmed, old cursors included', async () => {
+  const { sweeper, startReplica, read, remove, ask, proxy, id, users } = await startReplicas(QUIET);
+  const cursor = await sweeper.cursorNow();
+  await remove(sweeper, users[1]);
+  const [journal] = await ask((client) => client.keys('*:journal'));
+  // Long use, made quick: the last commit, which changes nothing more, many times over.
+  for (let snapshots = 0; snapshots < 2; snapshots++) {
+    await ask(async (client) => {
+      const head = () => client.lindex(journal.replace(/journal$/, 'snapshot'), 0);
+      const before = await head();
+      const [[, [, commit]]] = await client.xrevrangeBuffer(journal, '+', '-', 'COUNT', 1);
+      await Promise.all(Array.from({ length: 2001 }, () => client.xadd(journal, '*', 'commit', commit)));
+      await until(async () => (await head()) !== before);
+    });
+  }
+  expect(await ask((client) => client.xlen(journal))).toBeLessThan(4000);
+  proxy.reset();
+  const late = await startReplica();
+  expect([await read(late), (await late.follow(cursor)).changes, proxy.calls]).toEqual([
+    [true, 0],
+    [['MEMBER_REMOVED', id, users[1]]],
+    [],
+  ]);
+});

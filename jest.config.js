@@ -1,3 +1,5 @@
+import { availableParallelism } from 'node:os';
+
 const shared = {
   testEnvironment: 'node',
   extensionsToTreatAsEsm: ['.ts'],
@@ -12,6 +14,8 @@ const separate = ['browser', 'contract', 'examples', 'package', 'redis', 'server
 
 export default {
   testTimeout: 60_000,
+  // Jest would leave a core free, but these tests spend much of their time waiting.
+  maxWorkers: Math.min(4, availableParallelism()),
   projects: [
     {
       ...shared,

@@ -4,7 +4,8 @@ import { Command, InvalidArgumentError, Option } from 'commander';
 import type { ExportFlags } from './commands/export/command.js';
 import type { SyncFlags } from './commands/sync/command.js';
 import { note, problemsIn } from './commands/messages.js';
-import { readEnvFile, strayNames } from './config/env-file.js';
+import { readEnvFile } from './config/env-file.js';
+import { misspellings } from './config/misspellings.js';
 import { readSettings } from './config/read.js';
 import type { GatewayOptions, SettingName } from './config/settings.js';
 import { PROVIDERS } from './scim/providers/index.js';
@@ -24,7 +25,11 @@ const SETTING_OF_FLAG: Record<string, SettingName> = {
 /** Flags win over the environment, and the environment over the file. */
 function optionsFrom(flags: Flags): GatewayOptions {
   const file = readEnvFile(flags.dotenv ?? '.env', flags.dotenv !== undefined);
-  for (const name of strayNames(file)) console.error(`warning: ${name} is not a setting of the gateway.`);
+  const warnings = [
+    ...misspellings(Object.keys(file), 'file'),
+    ...misspellings(Object.keys(process.env), 'environment'),
+  ];
+  for (const warning of new Set(warnings)) note(`warning: ${warning}`);
   // Into the environment, where the proxy settings are looked for.
   for (const [name, value] of Object.entries(file)) process.env[name] ??= value;
   const given = Object.entries(SETTING_OF_FLAG).filter(([flag]) => flags[flag] !== undefined);

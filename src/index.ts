@@ -1,6 +1,8 @@
 // The package's public API. Every export here is a promise to keep.
+import type { Logger } from 'pino';
+import { misspellings } from './config/misspellings.js';
 import { readSettings } from './config/read.js';
-import type { GatewayOptions } from './config/settings.js';
+import type { GatewayOptions, Settings } from './config/settings.js';
 import { assembleGateway, type Gateway } from './server/gateway.js';
 import { createLogger } from './server/logger.js';
 import { createMetrics } from './server/metrics.js';
@@ -15,12 +17,22 @@ export type { Gateway, GatewayOptions, Subgraph };
  */
 export function createGateway(options: GatewayOptions = {}): Gateway {
   const settings = readSettings(options);
-  return assembleGateway(settings, createLogger(settings));
+  return assembleGateway(settings, loggerThatWarnsOf(options, settings));
 }
 
 /** The schema, its guards and a context factory, to mount in an Apollo Server of your own. */
 export async function createSubgraph(options: GatewayOptions = {}): Promise<Subgraph> {
   const settings = readSettings(options, 'mount');
-  const { subgraph } = await assembleSubgraph(settings, createLogger(settings), createMetrics());
+  const { subgraph } = await assembleSubgraph(
+    settings,
+    loggerThatWarnsOf(options, settings),
+    createMetrics(),
+  );
   return subgraph;
+}
+
+function loggerThatWarnsOf(options: GatewayOptions, settings: Settings): Logger {
+  const logger = createLogger(settings);
+  for (const warning of misspellings(Object.keys(options), 'environment')) logger.warn(warning);
+  return logger;
 }

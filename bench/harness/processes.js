@@ -1,6 +1,7 @@
 // Starts child processes, and ends each by its own id.
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
+import { readFile } from 'node:fs/promises';
 import { connect, createServer } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { GENERATED } from './paths.js';
@@ -88,4 +89,10 @@ function isListening(port) {
       () => false,
     )
     .finally(() => socket.destroy());
+}
+
+/** Processor time that a process has used, in seconds. NaN anywhere but on Linux. */
+export async function cpuSecondsOf(pid) {
+  const fields = (await readFile(`/proc/${pid}/stat`, 'utf8').catch(() => '')).split(') ').at(-1).split(' ');
+  return (Number(fields[11]) + Number(fields[12])) / 100;
 }

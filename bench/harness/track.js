@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { CONTENDERS } from './contenders.js';
 import { applyLoad } from './load.js';
 import { BENCH } from './paths.js';
-import { startServer } from './processes.js';
+import { cpuSecondsOf, startServer } from './processes.js';
 
 export async function openTrack(options) {
   for (const name of options.only) await CONTENDERS[name].prepare?.();
@@ -35,8 +35,10 @@ export async function openTrack(options) {
 
     async measure(server, exchanges, load) {
       const callsBefore = await upstreamCalls();
+      const cpuBefore = await cpuSecondsOf(server.pid);
       const result = await applyLoad(server, exchanges, load);
-      return { ...result, calls: (await upstreamCalls()) - callsBefore };
+      const cpuSeconds = (await cpuSecondsOf(server.pid)) - cpuBefore;
+      return { ...result, cpuSeconds, calls: (await upstreamCalls()) - callsBefore };
     },
 
     /** Each round starts with another entrant, so that drift in the machine favours none. */

@@ -33,6 +33,7 @@ export async function race(track, { workload, organization, question, questions 
       rates: rounds.map(({ perSecond }) => perSecond),
       p99: p99(rounds.flatMap(({ latencies }) => latencies)),
       calls: callsPerQuery(rounds),
+      cpu: median(rounds.map(({ cpuSeconds, latencies }) => (cpuSeconds * 1000) / latencies.length)),
       loneTimes: loneQueries && rounds.map(({ lone }) => median(lone.latencies)),
       peak: (await memoryOf(server.pid)).peak,
     };
@@ -41,12 +42,19 @@ export async function race(track, { workload, organization, question, questions 
   return results;
 }
 
-export const RACE_COLUMNS = ['Contender', 'Requests a second', 'p99, ms', 'Calls per query', 'Peak MB'];
+export const RACE_COLUMNS = [
+  'Contender',
+  'Requests a second',
+  'p99, ms',
+  'CPU ms per query',
+  'Calls per query',
+  'Peak MB',
+];
 
 export const raceRow = (result) => [
   result.title,
   withSpread(result.rates),
-  ...[result.p99, result.calls, result.peak].map(figure),
+  ...[result.p99, result.cpu, result.calls, result.peak].map(figure),
 ];
 
 export const raceTable = (results) =>

@@ -5,16 +5,20 @@ import { pino } from 'pino';
 import { SettingsError } from '../config/read.js';
 import type { Settings } from '../config/settings.js';
 import type { Directory } from '../directory/directory.js';
+import type { Actor } from '../model/caller.js';
 import { DirectoryError } from '../model/errors.js';
 import { Usage } from '../model/usage.js';
 import { createMetrics } from '../server/metrics.js';
 import { connectToDirectory } from '../sources/connection.js';
+import { actorId } from '../transport/credentials.js';
+import { collectGarbageSooner } from './heap.js';
 import { untilInterrupted } from './interruption.js';
 import { interrupted, note } from './messages.js';
 
 export interface Job {
   directory: Directory;
   requestId: string;
+  actor: Actor;
   usage: Usage;
   stop: AbortSignal;
   /** Names the step in the progress bar. With no name, the bar goes, to make room for output. */
@@ -24,6 +28,7 @@ export interface Job {
 const REDRAW_MS = 200;
 
 export function runJob(settings: Settings, work: (job: Job) => Promise<void>): Promise<void> {
+  collectGarbageSooner('large');
   return untilInterrupted(async (stop) => {
     const connection = await connectToDirectory(
       {
@@ -49,7 +54,14 @@ export function runJob(settings: Settings, work: (job: Job) => Promise<void>): P
       const requestId = randomUUID();
       const opened = connection.openDirectory({ credential, orgId, requestId, usage, stop });
       stop.addEventListener('abort', () => opened.abandon());
-      await work({ directory: opened.directory, requestId, usage, stop, showStep: progress });
+      await work({
+        directory: opened.directory,
+        requestId,
+        actor: { kind: 'command', id: actorId(credential.key) },
+        usage,
+        stop,
+        showStep: progress,
+      });
     } catch (error) {
       throw stop.aborted && error instanceof DirectoryError ? interrupted() : error;
     } finally {

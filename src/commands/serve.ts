@@ -1,10 +1,10 @@
-import { setFlagsFromString } from 'node:v8';
 import { holdsCredential } from '../config/credentials.js';
 import { readSettings, SettingsError } from '../config/read.js';
 import type { GatewayOptions, Settings } from '../config/settings.js';
 import { startSandbox } from '../sandbox/server.js';
 import { assembleGateway } from '../server/gateway.js';
 import { createLogger } from '../server/logger.js';
+import { collectGarbageSooner } from './heap.js';
 
 const PARENT_CHECK_MS = 250;
 const DEMO_NOTICE =
@@ -12,8 +12,7 @@ const DEMO_NOTICE =
 
 export async function serve(options: GatewayOptions): Promise<void> {
   const settings = readSettings(options);
-  // On a machine with much memory, V8 lets garbage grow to four times the live heap before it collects.
-  setFlagsFromString('--heap-growing-percent=130');
+  collectGarbageSooner(settings.MIRROR ? 'large' : 'small');
   const gateway = assembleGateway(settings, createLogger(settings));
   const { url } = await gateway.listen().catch(explainListenFailure(settings));
   stopOnSignal(() => gateway.stop());

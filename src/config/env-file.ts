@@ -3,8 +3,6 @@ import { parse } from 'dotenv';
 import { SettingsError } from './read.js';
 import { SETTINGS } from './settings.js';
 
-const OUR_PREFIXES = /^(SCIM|WEBEX|GATEWAY)_/;
-
 /** Reads a .env file as editors and shells save it. A file that is not `required` may be missing. */
 export function readEnvFile(path: string, required: boolean): Record<string, string> {
   let bytes: Buffer;
@@ -23,11 +21,6 @@ export function readEnvFile(path: string, required: boolean): Record<string, str
   });
   if (problems.length > 0) throw new SettingsError(problems);
   return values;
-}
-
-/** Names that look like the gateway's but are not: a typo, or another program's. */
-export function strayNames(values: Record<string, string>): string[] {
-  return Object.keys(values).filter((name) => OUR_PREFIXES.test(name) && !Object.hasOwn(SETTINGS, name));
 }
 
 /** PowerShell's `>` writes UTF-16. Names are ASCII, so a zero byte gives it away even with no BOM. */

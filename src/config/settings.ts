@@ -91,6 +91,8 @@ export const SETTINGS = {
   GATEWAY_JWT_AUDIENCE: text.optional(),
   GATEWAY_JWT_READ_SCOPE: text.default('groups:read'),
   GATEWAY_JWT_WRITE_SCOPE: text.default('groups:write'),
+  GATEWAY_JWT_OWNER_SCOPE: text.default('groups:own'),
+  GATEWAY_JWT_USER_CLAIM: text.default('email'),
   GATEWAY_ALLOW_ANONYMOUS: flag.default(false),
   READ_ONLY: flag.default(false),
 
@@ -109,6 +111,7 @@ export const SETTINGS = {
   NODE_ENV: text.default('development'),
   PLAYGROUND: flag.optional(),
   LOG_LEVEL: choice('info', 'warn', 'error', 'silent').default('info'),
+  AUDIT_LOG: text.default('stdout'),
   SHUTDOWN_DELAY_SECONDS: seconds(0).default(0),
 
   CACHE_TTL_SECONDS: whole(0, 86_400).default(0),

@@ -2,6 +2,7 @@ import DataLoader from 'dataloader';
 import { DirectoryError } from '../model/errors.js';
 import type { Group, User } from '../model/resources.js';
 import { BATCH_SIZE, type ReadSource, type WriteSource } from '../model/source.js';
+import type { Effect } from './audit/effect.js';
 import { createBatchClock } from './batch-clock.js';
 import { createLoader, Loader, type BatchReader } from './loader.js';
 
@@ -14,6 +15,11 @@ interface Loaders {
 
 /** One request's view of the directory: its sources, and what it has read so far. */
 export class Directory {
+  /** The current mutation goes on record, which is worth a read to learn what it changes. */
+  isAudited = false;
+  /** What the current mutation set out to do, for the record of one that ends in an error. */
+  attempt?: { pending?: string[]; effect?: Effect };
+
   private readonly schedule: (dispatch: () => void) => void;
   private loaders: Loaders = {};
   private examined = 0;
@@ -72,7 +78,8 @@ export class Directory {
   }
 
   /** Forgets what was read. Writes plan from reads of their own, so the payload sees their effects. */
-  beginMutation(): void {
+  beginMutation(isAudited = false): void {
+    [this.isAudited, this.attempt] = [isAudited, undefined];
     this.loaders = {};
     this.writer.beginMutation();
   }

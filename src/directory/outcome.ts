@@ -2,6 +2,7 @@
 import { asDirectoryError, hasCode, type DirectoryError, type ErrorCode } from '../model/errors.js';
 import { bareGroup, type Group, type Member, type MemberReference } from '../model/resources.js';
 import type { WriteReport, Written } from '../model/writes.js';
+import type { Effect } from './audit/effect.js';
 import type { Directory } from './directory.js';
 
 export interface UserError {
@@ -29,6 +30,7 @@ export interface GroupOutcome {
   lost: string[];
   /** What is known without a look-up of the members in `added` and `removed`. */
   named?: (MemberReference | Member)[];
+  effect?: Effect;
   userErrors: UserError[];
 }
 

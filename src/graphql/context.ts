@@ -1,14 +1,19 @@
 import type { Directory } from '../directory/directory.js';
+import type { Mutation } from '../directory/mutations.js';
+import type { DeleteOutcome, GroupOutcome } from '../directory/outcome.js';
+import type { Caller } from '../model/caller.js';
 import type { Usage } from '../model/usage.js';
+
+type Outcome = GroupOutcome | DeleteOutcome;
 
 /** One request's state. Rights are checked on first use, so introspection needs no credential. */
 export interface RequestScope {
   requestId: string;
   usage: Usage;
-  /** Throws unless the caller may read. */
+  /** Both throw unless the caller may read. */
   read(): Directory;
-  /** Throws unless the caller may write. Call it once for each mutation. */
-  write(): Directory;
+  caller(): Caller;
+  mutate<Result extends Outcome | Outcome[]>(mutation: Mutation<Result>): Promise<Result>;
 }
 
 /** One key, so that it can be spread into another server's context. */

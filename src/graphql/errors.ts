@@ -1,6 +1,7 @@
 // The one place that turns a failure into a GraphQL error.
 import { unwrapResolverError } from '@apollo/server/errors';
 import { GraphQLError, type GraphQLFormattedError } from 'graphql';
+import { CallerUnknown } from '../model/caller.js';
 import { DirectoryError, type ErrorCode } from '../model/errors.js';
 
 /** Writes report these as user errors. In a read, they mean that the data moved part-way through. */
@@ -19,12 +20,24 @@ export function limitExceeded(message: string, limit?: string): GraphQLError {
 
 export function createErrorFormatter(
   onBug: (error: unknown) => void,
+  /** Given where the gateway holds the credential, whose refusal is then no fault of the caller's. */
+  onCredentialRefused?: (error: DirectoryError) => void,
 ): (formatted: GraphQLFormattedError, error: unknown) => GraphQLFormattedError {
   return (formatted, error) => {
     const { message, locations, path, extensions = {} } = formatted;
     const cause = unwrapResolverError(error);
     if (cause instanceof DirectoryError) {
       const { status, scimType, trackingId, retryAfter } = cause.details;
+      if (onCredentialRefused && cause.code === 'UNAUTHENTICATED' && !(cause instanceof CallerUnknown)) {
+        onCredentialRefused(cause);
+        const blame = `The gateway's own credential was refused, and its operator must renew it. ${message}`;
+        return {
+          message: blame,
+          locations,
+          path,
+          extensions: { code: 'UPSTREAM_UNAVAILABLE', status, trackingId },
+        };
+      }
       const code = CODE_IN_A_READ[cause.code] ?? cause.code;
       return { message, locations, path, extensions: { code, status, scimType, trackingId, retryAfter } };
     }

@@ -23,11 +23,10 @@ export interface Execution {
   document: DocumentNode;
   operation: OperationDefinitionNode;
   variables: Variables;
-  context: unknown;
 }
 
-/** Undefined, with nothing executed, for whatever is better left to graphql-js. */
-export type Executor = (execution: Execution) => Promise<ExecutionResult | undefined>;
+/** Gives the function that runs the query, or undefined for whatever is better left to graphql-js. */
+export type Executor = (execution: Execution) => ((context: unknown) => Promise<ExecutionResult>) | undefined;
 
 /** Compiling blocks the event loop, so a query past this size is not compiled. */
 const MAX_COMPILED_FIELDS = 300;
@@ -50,7 +49,7 @@ export function createCompilingExecutor(schema: GraphQLSchema): Executor {
     return query;
   }
 
-  return async (execution) => {
+  return (execution) => {
     const { operation } = execution;
     const { variableDefinitions = [] } = operation;
     // A mutation's time goes into the directory, not into execution.
@@ -67,8 +66,11 @@ export function createCompilingExecutor(schema: GraphQLSchema): Executor {
     }
     const entry = compiled.get(key);
     const query = entry ? entry.query : compile(key, execution, coerced);
-    const result = await query?.query(undefined, execution.context, coerced);
-    return result?.errors ? { data: result.data, errors: result.errors.map(asGraphQLError) } : result;
+    if (!query) return undefined;
+    return async (context) => {
+      const result = await query.query(undefined, context, coerced);
+      return result.errors ? { data: result.data, errors: result.errors.map(asGraphQLError) } : result;
+    };
   };
 }
 

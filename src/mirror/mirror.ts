@@ -57,7 +57,7 @@ export class Mirror {
       this.timers.push(setInterval(() => void this.renewLease(journal), LEASE_RENEWAL_MS).unref());
     }
     this.timers.push(setInterval(() => this.tick(), Math.min(refreshMs, pollMs, LONGEST_TICK_MS)).unref());
-    this.tick();
+    if (!journal) this.tick();
   }
 
   async stop(): Promise<void> {

@@ -99,7 +99,7 @@ export class MirrorSource implements ReadSource {
       if (!canServe(listing, groupsAreById) || !view.isSettled(state) || !view.accepts(state, groupsReadAt))
         return undefined;
       const found = pageOf(
-        searchGroups(state.summarize().groups.values(), listing.filter, listing.order),
+        searchGroups(state.summarize().index.groups.values(), listing.filter, listing.order),
         listing,
         groupsAreById,
       );
@@ -130,6 +130,10 @@ export class MirrorSource implements ReadSource {
 
   groupIdsOfUsers(users: readonly User[]): Promise<(string[] | DirectoryError)[]> {
     return this.live.groupIdsOfUsers(users);
+  }
+
+  ownUser(): Promise<User> {
+    return this.live.ownUser();
   }
 
   async groupIndex(): Promise<GroupIndex> {
@@ -205,9 +209,7 @@ export class MirrorSource implements ReadSource {
   }
 
   private indexOf(state: MirrorState): GroupIndex | undefined {
-    return this.view.acceptsEveryGroup(state)
-      ? { groups: state.summarize().groups, parentIds: (id) => state.parentIds(id) }
-      : undefined;
+    return this.view.acceptsEveryGroup(state) ? state.summarize().index : undefined;
   }
 
   /** Runs `read` only if the users can be used. `describe` adds a user's groups where those are wanted. */

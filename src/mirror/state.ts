@@ -1,5 +1,6 @@
 // One organization in memory. Only apply.ts changes it. Groups, users and lists are replaced, never changed,
 // so a request may keep what it was given.
+import type { GroupIndex } from '../model/group-index.js';
 import { memberKey, type Group, type Member, type User } from '../model/resources.js';
 import type { ListSource } from './commits.js';
 import { Feed } from './feed.js';
@@ -53,6 +54,15 @@ export interface Progress {
   usersAreById: boolean;
 }
 
+/** Worked out once for each commit. */
+interface Summary {
+  sequence: number;
+  index: GroupIndex;
+  /** 0 while some group's members are unknown. */
+  oldestReadAt: number;
+  unsettledIds: string[];
+}
+
 export class MirrorState {
   progress: Progress = {
     sequence: 0,
@@ -76,12 +86,7 @@ export class MirrorState {
   userIds: string[] = [];
   feed = new Feed('');
 
-  private summary?: {
-    sequence: number;
-    groups: Map<string, Group>;
-    oldestReadAt: number;
-    unsettledIds: string[];
-  };
+  private summary?: Summary;
 
   get isReady(): boolean {
     return this.progress.groupsReadAt > 0;
@@ -91,18 +96,20 @@ export class MirrorState {
     return this.held.size + this.users.size + this.index.memberships;
   }
 
-  /** `oldestReadAt` is 0 while some group's members are unknown. Worked out once for each commit. */
-  summarize(): NonNullable<MirrorState['summary']> {
+  summarize(): Summary {
     const { sequence, groupsReadAt } = this.progress;
     if (this.summary?.sequence === sequence) return this.summary;
     const groups = new Map<string, Group>();
+    const parents = new Map<string, readonly string[]>();
     let oldestReadAt = groupsReadAt;
     for (const [id, { group, members, readAt }] of this.held) {
       groups.set(id, group);
+      parents.set(id, this.parentIds(id));
       oldestReadAt = Math.min(oldestReadAt, members ? readAt : 0);
     }
     const unsettled = [...this.recent].filter(([, { writing, doubtUntil }]) => writing ?? doubtUntil);
-    return (this.summary = { sequence, groups, oldestReadAt, unsettledIds: unsettled.map(([id]) => id) });
+    const index = { groups, parentIds: (id: string) => parents.get(id) ?? this.parentIds(id) };
+    return (this.summary = { sequence, index, oldestReadAt, unsettledIds: unsettled.map(([id]) => id) });
   }
 
   parentIds(groupId: string): readonly string[] {

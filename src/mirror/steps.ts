@@ -5,17 +5,21 @@ export type Steps<Result = void> = Generator<void, Result>;
 
 const LONGEST_RUN_MS = 10;
 
+/** Shared by all runs, since many short ones in a row hold the loop up as one long one does. */
+let lastBreakAt = 0;
+
 /** True once in a few thousand items, which is often enough to look at the clock. */
 export function isTimeToYield(index: number): boolean {
   return index % 2048 === 2047;
 }
 
 export async function runInSteps<Result>(steps: Steps<Result>): Promise<Result> {
-  for (let since = performance.now(); ;) {
+  for (;;) {
+    if (performance.now() - lastBreakAt >= LONGEST_RUN_MS) {
+      await nextTurn();
+      lastBreakAt = performance.now();
+    }
     const step = steps.next();
     if (step.done) return step.value;
-    if (performance.now() - since < LONGEST_RUN_MS) continue;
-    await nextTurn();
-    since = performance.now();
   }
 }

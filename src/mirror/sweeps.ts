@@ -17,6 +17,8 @@ export class AwaitsSecondSweep extends Error {}
 const GROUPS_PER_PAGE = 100;
 /** A reply with more members than this would hold up the event loop while it is parsed. */
 const MEMBERS_PER_PAGE = 25_000;
+/** From here on, even the first page of groups is taken to be that large. */
+const MANY_PEOPLE = 20_000;
 const POLLED = 20;
 const MAX_POLLED_PAGES = 10;
 
@@ -25,7 +27,6 @@ export class Sweeps {
   readonly staleIds = new Set<string>();
   private vanishedBefore?: Map<string, string[]>;
   private doubtedUserIds = new Set<string>();
-  private groupsPerPage = GROUPS_PER_PAGE;
 
   constructor(
     private readonly replica: Replica,
@@ -109,16 +110,16 @@ export class Sweeps {
   private async listGroups(survey: Survey, userCount: number): Promise<{ ids: string[]; isById: boolean }> {
     const { state } = survey;
     const ids: string[] = [];
+    let isHeavy = userCount > MANY_PEOPLE;
     for (let from: Listing['from'] = START; ;) {
       const page = await this.open().listGroups({
         filter: true,
         from,
-        first: this.groupsPerPage,
+        first: isHeavy ? GROUPS_PER_PAGE / 2 : GROUPS_PER_PAGE,
         detailed: true,
       });
       const inline = page.nodes.reduce((sum, group) => sum + (group.inline?.members.length ?? 0), 0);
-      const isHeavy = (inline / page.nodes.length) * GROUPS_PER_PAGE > MEMBERS_PER_PAGE;
-      this.groupsPerPage = isHeavy ? GROUPS_PER_PAGE / 2 : GROUPS_PER_PAGE;
+      isHeavy = (inline / page.nodes.length) * GROUPS_PER_PAGE > MEMBERS_PER_PAGE;
       ids.push(...idsOf(page.nodes));
       await survey.take(page.nodes);
       this.assertFits(userCount + ids.length + state.index.memberships + survey.growth);

@@ -38,6 +38,7 @@ export async function surveyUsers(
   assertFits: (count: number) => void,
 ): Promise<UserSurvey> {
   const ids = new Set<string>();
+  const order: string[] = [];
   const changed: User[] = [];
   let isById = false;
   for (let from: Listing['from'] | undefined = START; from;) {
@@ -45,7 +46,8 @@ export async function surveyUsers(
     const page = await source.listUsers({ filter: true, from, first: PAGE, detailed: false });
     for (const user of await slimmed(source, page.nodes)) {
       const held = state.users.get(user.id);
-      ids.add(held?.id ?? user.id);
+      const id = held?.id ?? user.id;
+      if (ids.size < ids.add(id).size) order.push(id);
       if (!held || !isSameUser(held, user)) changed.push(user);
     }
     assertFits(Math.max(ids.size, page.totalCount ?? 0));
@@ -59,7 +61,7 @@ export async function surveyUsers(
   const found = missing.length <= BATCH_SIZE ? await open().usersByIds(missing, false) : undefined;
   const kept = missing.filter((_, index) => !found || found[index] !== null);
   const doubtedIds = new Set(missing.filter((_, index) => !found || found[index] instanceof DirectoryError));
-  const edit = await runInSteps(editBetween(state.userIds, [...ids].concat(kept), IDS));
+  const edit = await runInSteps(editBetween(state.userIds, order.concat(kept), IDS));
   const actions: Action[] = chunked(changed, USERS_PER_COMMIT).map((users) => ({ kind: 'users', users }));
   // While many are in doubt, the list keeps its old age.
   const readAt = found ? startedAt : state.progress.usersReadAt;

@@ -25,6 +25,8 @@ export interface ReadSource {
   listUsers(listing: Listing): Promise<Page<User, TrailPosition>>;
   /** The users with each name, keyed by the name in lower case. A name that no one has is left out. */
   usersByNames(userNames: string[], withGroups?: boolean): Promise<Map<string, User[]>>;
+  /** The user whose credential this is. */
+  ownUser(): Promise<User>;
   /** Read once for the whole request. */
   groupIndex(): Promise<GroupIndex>;
   /** Present where a member's groups can be had at no cost. Undefined when just now they cannot. */

@@ -1,4 +1,5 @@
 const MAX_TRACKING_IDS = 10;
+const MAX_WRITE_TRACKING_IDS = 50;
 
 /** What one request cost. */
 export class Usage {
@@ -8,14 +9,26 @@ export class Usage {
   /** The total that the work under way is known to reach, for showing progress. */
   expectedCalls = 0;
   readonly trackingIds: string[] = [];
+  /** Those of the current mutation's writes and failures. */
+  writeTrackingIds: string[] = [];
+  /** How each group fared in the request's mutations. */
+  readonly writes: { outcome: string; errorCodes: string[] }[] = [];
+  traceId?: string;
+  /** Set while a trace is recorded. Gives the function to call with the reply. */
+  traceCall?: (
+    method: string,
+    url: string,
+  ) => (status: number | undefined, trackingId: string | undefined) => void;
 
   expect(moreCalls: number): void {
     this.expectedCalls = Math.max(this.expectedCalls, this.calls + moreCalls);
   }
 
   /** Keeps a few, those of failed calls first. */
-  noteTrackingId(trackingId: string | undefined, failed: boolean): void {
+  noteTrackingId(trackingId: string | undefined, failed: boolean, isWrite: boolean): void {
     if (!trackingId) return;
+    if ((isWrite || failed) && this.writeTrackingIds.length < MAX_WRITE_TRACKING_IDS)
+      this.writeTrackingIds.push(trackingId.slice(0, 200));
     if (failed) this.trackingIds.unshift(trackingId.slice(0, 200));
     else this.trackingIds.push(trackingId.slice(0, 200));
     this.trackingIds.splice(MAX_TRACKING_IDS);

@@ -27,6 +27,7 @@ import { manyUsersByIds } from './reads/many-users.js';
 import { allInlineMembers, reviewMembers } from './reads/members/inline.js';
 import { groupIdsOfUsers } from './reads/members/of-user.js';
 import { allPagedMembers, pageMembers } from './reads/members/paged.js';
+import { ownUser } from './reads/own-user.js';
 import { usersByNames } from './reads/user-names.js';
 import { completeUser, userCollection } from './reads/users.js';
 import type { ScimSession } from './session.js';
@@ -89,6 +90,10 @@ export class LiveSource implements ReadSource, WriteSource {
     const { session } = this;
     const find = (): Promise<Map<string, User[]>> => usersByNames(session, userNames, withGroups);
     return session.isMutating ? session.budget.withoutReadLimit(find) : find();
+  }
+
+  ownUser(): Promise<User> {
+    return ownUser(this.session);
   }
 
   groupIndex(): Promise<GroupIndex> {

@@ -13,12 +13,13 @@ import {
   ApolloServerPluginUsageReportingDisabled,
 } from '@apollo/server/plugin/disabled';
 import { ApolloServerPluginInlineTrace } from '@apollo/server/plugin/inlineTrace';
-import type { DocumentNode, GraphQLError, GraphQLFormattedError } from 'graphql';
+import type { DocumentNode, FormattedExecutionResult, GraphQLError, GraphQLFormattedError } from 'graphql';
 import { LRUCache } from 'lru-cache';
 import type { Logger } from 'pino';
 import type { GatewayContext } from '../graphql/context.js';
-import { createCompilingExecutor } from '../graphql/executor.js';
+import { createCompilingExecutor, type Execution } from '../graphql/executor.js';
 import { buildGatewaySchema } from '../graphql/schema.js';
+import type { KnownQueries } from './known-queries.js';
 import type { Subgraph } from './subgraph.js';
 
 type Options = ApolloServerOptions<GatewayContext>;
@@ -28,9 +29,8 @@ const CACHED_QUERY_TEXT = 400_000;
 
 export function createApolloServer(
   { schema, serverOptions }: Subgraph,
-  reporting: ApolloServerPlugin<GatewayContext>,
+  plugins: ApolloServerPlugin<GatewayContext>[],
   logger: Logger,
-  typePrefix: string,
 ): ApolloServer<GatewayContext> {
   return new ApolloServer<GatewayContext>({
     schema,
@@ -44,8 +44,7 @@ export function createApolloServer(
     documentStore: createDocumentStore(),
     plugins: [
       ...serverOptions.plugins,
-      reporting,
-      compiledExecution(serverOptions.formatError, typePrefix),
+      ...plugins,
       tracingOnRequest(),
       ApolloServerPluginInlineTraceDisabled(),
       ApolloServerPluginCacheControlDisabled(),
@@ -56,36 +55,48 @@ export function createApolloServer(
   });
 }
 
-/**
- * Answers in Apollo's place where it can. The `gateway` option could do that too, but its per-request
- * getters keep each request's objects alive until a full garbage collection.
- */
-function compiledExecution(
-  formatError: Subgraph['serverOptions']['formatError'],
+export type CompiledExecution = (
+  execution: Execution,
+) => ((context: unknown) => Promise<FormattedExecutionResult>) | undefined;
+
+export function createCompiledExecution(
+  { serverOptions: { formatError } }: Subgraph,
   typePrefix: string,
-): ApolloServerPlugin<GatewayContext> {
+): CompiledExecution {
   // Tracing wraps every field of Apollo's schema in a resolver, so the compiler gets a schema of its own.
-  const execute = createCompilingExecutor(buildGatewaySchema(typePrefix));
+  const compile = createCompilingExecutor(buildGatewaySchema(typePrefix));
   const format = (error: GraphQLError): GraphQLFormattedError =>
     formatError(
       { ...error.toJSON(), extensions: { code: 'INTERNAL_SERVER_ERROR', ...error.extensions } },
       error,
     );
+  return (execution) => {
+    const run = compile(execution);
+    return (
+      run && ((context) => run(context).then(({ data, errors }) => ({ errors: errors?.map(format), data })))
+    );
+  };
+}
 
+/**
+ * Answers in Apollo's place where it can. The `gateway` option could do that too, but its per-request
+ * getters keep each request's objects alive until a full garbage collection.
+ */
+export function compiledExecutionPlugin(
+  execute: CompiledExecution,
+  known: KnownQueries,
+): ApolloServerPlugin<GatewayContext> {
   const listener: GraphQLRequestListener<GatewayContext> = {
-    async responseForOperation({ queryHash, document, operation, request, contextValue, metrics }) {
+    async responseForOperation({ source, queryHash, document, operation, request, contextValue, metrics }) {
       if (!operation || !queryHash || metrics.captureTraces) return null;
-      const variables = request.variables ?? {};
-      const result = await execute({
-        documentHash: queryHash,
-        document,
-        operation,
-        variables,
-        context: contextValue,
-      });
-      if (!result) return null;
-      const singleResult = { errors: result.errors?.map(format), data: result.data };
-      return { http: { headers: new HeaderMap() }, body: { kind: 'single', singleResult } };
+      const query = { documentHash: queryHash, document, operation };
+      const run = execute({ ...query, variables: request.variables ?? {} });
+      if (!run) return null;
+      known.remember(source, query);
+      return {
+        http: { headers: new HeaderMap() },
+        body: { kind: 'single', singleResult: await run(contextValue) },
+      };
     },
   };
   return { requestDidStart: () => Promise.resolve(listener) };

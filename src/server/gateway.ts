@@ -1,12 +1,13 @@
 import type { AddressInfo } from 'node:net';
 import type { Logger } from 'pino';
 import type { Settings } from '../config/settings.js';
-import { createApolloServer } from './apollo.js';
+import { compiledExecutionPlugin, createApolloServer, createCompiledExecution } from './apollo.js';
 import { Drain } from './drain.js';
 import { createHttpServer } from './http.js';
+import { KnownQueries } from './known-queries.js';
 import { createMetrics } from './metrics.js';
-import { reportingPlugin } from './reporting.js';
-import { assembleSubgraph } from './subgraph.js';
+import { createReporter, reportingPlugin } from './reporting.js';
+import { assembleSubgraph, limitsIn } from './subgraph.js';
 
 export interface Gateway {
   /** Starts serving, and gives the URL of `/graphql`. */
@@ -45,16 +46,26 @@ async function start(settings: Settings, logger: Logger): Promise<Running> {
   const drain = new Drain();
   const { subgraph, isOpen } = await assembleSubgraph(settings, logger, metrics);
   try {
+    const report = createReporter(logger, metrics);
+    const execute = createCompiledExecution(subgraph, settings.GRAPHQL_TYPE_PREFIX);
+    const showsCalls = settings.NODE_ENV !== 'production';
+    const knownQueries = new KnownQueries({
+      subgraph,
+      execute,
+      limits: limitsIn(settings),
+      report,
+      showsCalls,
+    });
     const apollo = createApolloServer(
       subgraph,
-      reportingPlugin(logger, metrics),
+      [reportingPlugin(report), compiledExecutionPlugin(execute, knownQueries)],
       logger,
-      settings.GRAPHQL_TYPE_PREFIX,
     );
     await apollo.start();
     const app = await createHttpServer({
       settings,
       apollo,
+      knownQueries,
       context: subgraph.context,
       isOpen,
       drain,

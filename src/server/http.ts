@@ -12,6 +12,7 @@ import type { GatewayContext } from '../graphql/context.js';
 import { parseBody } from './body.js';
 import { isOwnClientsGet } from './csrf.js';
 import type { Drain } from './drain.js';
+import type { KnownQueries } from './known-queries.js';
 import type { Metrics } from './metrics.js';
 import { registerPlayground, wantsPlayground } from './playground.js';
 import type { ContextFactory } from './request-scope.js';
@@ -20,6 +21,7 @@ import { limitsIn } from './subgraph.js';
 export interface HttpParts {
   settings: Settings;
   apollo: ApolloServer<GatewayContext>;
+  knownQueries: KnownQueries;
   context: ContextFactory;
   /** Nothing else checks callers, so a page on a rebound DNS name could use the gateway. */
   isOpen: boolean;
@@ -74,7 +76,10 @@ export async function createHttpServer(parts: HttpParts): Promise<FastifyInstanc
         request.headers['apollo-require-preflight'] = 'true';
       // Answers depend on the caller, so no cache in between may keep one.
       reply.header('cache-control', 'no-store');
-      return drain.track(reply.raw, execute.call(app, request, reply));
+      return drain.track<unknown>(
+        reply.raw,
+        parts.knownQueries.answer(request, reply) ?? execute.call(app, request, reply),
+      );
     },
   });
   return app;

@@ -2,14 +2,17 @@
 import { randomUUID } from 'node:crypto';
 import type { IncomingHttpHeaders, IncomingMessage, ServerResponse } from 'node:http';
 import type { Settings } from '../config/settings.js';
+import type { AuditLog } from '../directory/audit/record.js';
 import type { Directory } from '../directory/directory.js';
-import type { GatewayContext } from '../graphql/context.js';
+import { mutate } from '../directory/mutations.js';
+import type { GatewayContext, RequestScope } from '../graphql/context.js';
+import { CallerUnknown, type Caller } from '../model/caller.js';
 import { asDirectoryError, DirectoryError } from '../model/errors.js';
-import { normalizeId } from '../scim/ids.js';
 import { Usage } from '../model/usage.js';
-import { fixedCredential, type Credential } from '../transport/credentials.js';
-import type { CallerCheck, Right } from './callers.js';
+import { normalizeId } from '../scim/ids.js';
 import type { DirectoryConnection } from '../sources/connection.js';
+import { actorId, fixedCredential, type Credential } from '../transport/credentials.js';
+import { lacksScope, type CallerCheck } from './callers.js';
 
 export type ContextFactory = (exchange: {
   req: IncomingMessage;
@@ -17,11 +20,13 @@ export type ContextFactory = (exchange: {
 }) => Promise<GatewayContext>;
 
 const PLAIN_REQUEST_ID = /^[\w.:=/+-]{1,128}$/;
+const ANYONE: Caller = { actor: { kind: 'anonymous', id: null }, right: 'write' };
 
 export function createContextFactory(
   settings: Settings,
   connection: DirectoryConnection,
   checkCaller: CallerCheck | undefined,
+  audit: AuditLog | undefined,
 ): ContextFactory {
   const {
     client: { profile },
@@ -51,10 +56,15 @@ export function createContextFactory(
     const usage = new Usage();
     res.setHeader('x-request-id', requestId);
 
-    let access: { directory: Directory; right: Right } | DirectoryError;
+    let caller: Caller | undefined;
+    let access: Directory | DirectoryError;
     try {
-      const right = checkCaller ? await checkCaller(headers) : 'write';
+      const checked = checkCaller ? await checkCaller(headers) : ANYONE;
       const credential = heldCredential ?? forwardedCredential(headers);
+      caller = heldCredential
+        ? checked
+        : { right: checked.right, actor: { kind: 'token', id: actorId(credential.key) } };
+      if (caller.right === 'none') throw lacksScope(settings);
       const opened = connection.openDirectory({
         credential,
         orgId: orgIdIn(headers),
@@ -63,27 +73,39 @@ export function createContextFactory(
         maxAgeMs: maxAgeIn(headers),
       });
       if (res.destroyed) opened.abandon();
-      else res.once('close', () => opened.abandon());
-      access = { directory: opened.directory, right };
+      else res.on('close', () => opened.abandon());
+      access = opened.directory;
     } catch (error) {
       access = asDirectoryError(error);
     }
 
     function read(): Directory {
       if (access instanceof DirectoryError) throw access;
-      return access.directory;
+      return access;
     }
 
-    function write(): Directory {
-      if (access instanceof DirectoryError) throw access;
+    function openToWrite(): Directory {
+      const directory = read();
       if (settings.READ_ONLY) throw new DirectoryError('FORBIDDEN', 'The gateway is read-only (READ_ONLY).');
-      if (access.right !== 'write')
-        throw new DirectoryError('FORBIDDEN', 'This caller may read but not write.');
-      access.directory.beginMutation();
-      return access.directory;
+      return directory;
     }
 
-    return { scim: { requestId, usage, read, write } };
+    const scim: RequestScope = {
+      requestId,
+      usage,
+      read,
+      caller() {
+        read();
+        return settings.READ_ONLY ? { ...(caller as Caller), right: 'read' } : (caller as Caller);
+      },
+      // Someone unknown is turned away unrecorded: there is no one to name, and anyone could flood the record.
+      mutate: (mutation) =>
+        mutate(
+          { caller: caller ?? ANYONE, requestId, usage, audit: caller && audit, open: openToWrite },
+          mutation,
+        ),
+    };
+    return { scim };
   };
 }
 
@@ -95,8 +117,7 @@ function maxAgeIn({ 'cache-control': directives }: IncomingHttpHeaders): number 
 }
 
 function forwardedCredential({ authorization = '' }: IncomingHttpHeaders): Credential {
-  if (/^(bearer)?$/i.test(authorization)) {
-    throw new DirectoryError('UNAUTHENTICATED', 'Send your directory token as "Authorization: Bearer …".');
-  }
+  if (/^(bearer)?$/i.test(authorization))
+    throw new CallerUnknown('Send your directory token as "Authorization: Bearer …".');
   return fixedCredential(/\s/.test(authorization) ? authorization : `Bearer ${authorization}`);
 }

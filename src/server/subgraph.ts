@@ -9,10 +9,16 @@ import { documentLimitsRule } from '../graphql/limits/document.js';
 import type { Limits } from '../graphql/limits/limits.js';
 import { assertWithinLimits } from '../graphql/limits/operation.js';
 import { buildGatewaySchema } from '../graphql/schema.js';
+import type { DirectoryError } from '../model/errors.js';
+import type { Usage } from '../model/usage.js';
+import { openAuditLog } from '../sources/audit-log.js';
 import type { Observer } from '../transport/observer.js';
 import { createCallerCheck } from './callers.js';
 import { connectToDirectory } from '../sources/connection.js';
 import { createContextFactory, type ContextFactory } from './request-scope.js';
+import { tracingPlugin } from './tracing.js';
+
+const ALARM_PAUSE_MS = 60_000;
 
 type Guards =
   'plugins' | 'validationRules' | 'parseOptions' | 'formatError' | 'includeStacktraceInErrorResponses';
@@ -48,19 +54,29 @@ export async function assembleSubgraph(
   observer: Observer,
 ): Promise<{ subgraph: Subgraph; isOpen: boolean }> {
   const limits = limitsIn(settings);
+  const audit = await openAuditLog(settings.AUDIT_LOG, process.stdout, (reason, lines) =>
+    logger.error({ reason, lines }, 'the audit log cannot be written; mutations are refused until it can'),
+  );
   const connection = await connectToDirectory(settings, logger, observer);
   const checkCaller = createCallerCheck(settings, (url) => connection.httpClientFor(url));
   const subgraph: Subgraph = {
     schema: buildGatewaySchema(settings.GRAPHQL_TYPE_PREFIX),
     serverOptions: {
-      plugins: [operationLimitsPlugin(limits), extensionsPlugin(settings.NODE_ENV !== 'production')],
+      plugins: [
+        tracingPlugin(),
+        operationLimitsPlugin(limits),
+        extensionsPlugin(settings.NODE_ENV !== 'production'),
+      ],
       validationRules: [documentLimitsRule(limits)],
       // A token takes at least a byte, so this stops only text that is too long anyway.
       parseOptions: { maxTokens: limits.queryBytes },
-      formatError: createErrorFormatter((error) => logger.error({ err: error }, 'unexpected failure')),
+      formatError: createErrorFormatter(
+        (error) => logger.error({ err: error }, 'unexpected failure'),
+        connection.heldCredential && credentialAlarm(logger),
+      ),
       includeStacktraceInErrorResponses: false,
     },
-    context: createContextFactory(settings, connection, checkCaller),
+    context: createContextFactory(settings, connection, checkCaller, audit),
     close: () => connection.close(),
   };
   return { subgraph, isOpen: connection.heldCredential !== undefined && !checkCaller };
@@ -78,21 +94,37 @@ function operationLimitsPlugin(limits: Limits): ApolloServerPlugin<GatewayContex
   };
 }
 
+export function extensionsOf(
+  { calls, asOf }: Usage,
+  showsCalls: boolean,
+): Record<string, unknown> | undefined {
+  const age = asOf === undefined ? undefined : { asOf: new Date(asOf).toISOString() };
+  return showsCalls ? { directoryCalls: calls, ...age } : age;
+}
+
 function extensionsPlugin(showsCalls: boolean): ApolloServerPlugin<GatewayContext> {
   return {
     requestDidStart: () =>
       Promise.resolve({
         willSendResponse({ response: { body }, contextValue }) {
-          const { calls, asOf } = contextValue.scim.usage;
-          if (body.kind === 'single' && (showsCalls || asOf !== undefined)) {
-            body.singleResult.extensions = {
-              ...body.singleResult.extensions,
-              ...(showsCalls && { directoryCalls: calls }),
-              ...(asOf !== undefined && { asOf: new Date(asOf).toISOString() }),
-            };
-          }
+          const extensions = extensionsOf(contextValue.scim.usage, showsCalls);
+          if (body.kind === 'single' && extensions)
+            body.singleResult.extensions = { ...body.singleResult.extensions, ...extensions };
           return Promise.resolve();
         },
       }),
+  };
+}
+
+/** One refused credential fails every field of every request, so it is logged only now and then. */
+function credentialAlarm(logger: Logger): (error: DirectoryError) => void {
+  let quietUntil = 0;
+  return ({ details: { status, trackingId } }) => {
+    if (Date.now() < quietUntil) return;
+    quietUntil = Date.now() + ALARM_PAUSE_MS;
+    logger.error(
+      { status, trackingId },
+      'the held credential was refused; renew SCIM_TOKEN or its equivalent',
+    );
   };
 }

@@ -15,6 +15,7 @@ import { PROVIDERS } from '../scim/providers/index.js';
 import type { Capabilities } from '../scim/providers/profile.js';
 import { ScimSession, type SessionOptions } from '../scim/session.js';
 import { LiveSource } from '../scim/source.js';
+import { BadProxySetting, proxyFor } from '../transport/agent.js';
 import { CachedCalls } from '../transport/cached-calls.js';
 import { createMemoryLocks, type Locks } from '../transport/locks.js';
 import { RequestBudget } from '../transport/request-budget.js';
@@ -53,10 +54,16 @@ export async function connectToDirectory(
   observer: Observer,
 ): Promise<DirectoryConnection> {
   const extraCa = settings.EXTRA_CA_FILE && readCertificates(settings.EXTRA_CA_FILE);
+  assertProxyWorks([
+    settings.SCIM_PROVIDER === 'sandbox' ? undefined : (settings.SCIM_BASE_URL ?? WEBEX_BASE_URL),
+    settings.SCIM_TOKEN_URL,
+    settings.WEBEX_TOKEN_URL,
+    settings.GATEWAY_JWKS_URL,
+  ]);
   const sandbox = settings.SCIM_PROVIDER === 'sandbox' ? await startSandbox() : undefined;
   const baseUrl = sandbox?.baseUrl ?? settings.SCIM_BASE_URL ?? WEBEX_BASE_URL;
   const profile = PROVIDERS[settings.SCIM_PROVIDER];
-  const state = await createState(settings, logger);
+  const state = await createState(settings, logger, extraCa);
 
   const httpClients: HttpClient[] = [];
   function httpClientFor(target: string): HttpClient {
@@ -130,6 +137,7 @@ export async function connectToDirectory(
 async function createState(
   settings: Settings,
   logger: Logger,
+  extraCa: string | undefined,
 ): Promise<{
   throttle: Throttle;
   cache: ReadCache;
@@ -151,7 +159,7 @@ async function createState(
   const { createRedisCache, createRedisThrottle } = await import('../transport/redis/shared-state.js');
   const { createRedisLocks } = await import('../transport/redis/locks.js');
   const { createRedisJournal } = await import('../transport/redis/journal.js');
-  const link = new RedisLink(settings.REDIS_URL);
+  const link = new RedisLink(settings.REDIS_URL, extraCa);
   const state = {
     throttle: createRedisThrottle(link, perMinute),
     cache: createRedisCache(link, cacheOptions),
@@ -160,6 +168,7 @@ async function createState(
   link.listen({
     up: () => logger.info('Redis is connected'),
     down: (reason) => logger.warn({ reason }, 'Redis is away; serving uncached until it returns'),
+    full: () => logger.warn('Redis is full; serving uncached until it has room'),
   });
   await link.connect();
   return { ...state, journalFor: (tenant) => createRedisJournal(link, tenant), close: () => link.close() };
@@ -180,6 +189,15 @@ export function overridesIn(settings: Partial<Settings>): Partial<Capabilities> 
     readLagMs:
       settings.SCIM_READ_LAG_SECONDS === undefined ? undefined : settings.SCIM_READ_LAG_SECONDS * 1000,
   });
+}
+
+/** Before anything is opened that would have to be closed again. */
+function assertProxyWorks(targets: (string | undefined)[]): void {
+  try {
+    for (const target of targets) if (target) proxyFor(target);
+  } catch (error) {
+    throw error instanceof BadProxySetting ? new SettingsError([error.message]) : error;
+  }
 }
 
 function readCertificates(path: string): string {

@@ -123,12 +123,14 @@ export class CallRunner {
     const startedAt = performance.now();
     let reply: HttpReply | undefined;
     usage.calls++;
+    const endSpan = usage.traceCall?.(method, url);
     try {
       const authorized = authorization ? { authorization, ...headers } : headers;
       reply = await http.send({ method, url, headers: authorized, body, cancellation });
-      usage.noteTrackingId(trackingIdOf(reply), reply.status >= 400);
+      usage.noteTrackingId(trackingIdOf(reply), reply.status >= 400, method !== 'GET');
       return reply;
     } finally {
+      endSpan?.(reply?.status, reply && trackingIdOf(reply));
       observer.called(method, reply?.status, (performance.now() - startedAt) / 1000);
     }
   }

@@ -15,6 +15,11 @@ export function fingerprint(text: string): string {
   return hash('sha256', text, 'base64url');
 }
 
+/** Enough of a fingerprint to tell credentials apart in the audit record: the start of its SHA-256, in hex. */
+export function actorId(fingerprinted: string): string {
+  return Buffer.from(fingerprinted, 'base64url').toString('hex', 0, 6);
+}
+
 export function tokenOf(authorization: string): string {
   return authorization.replace(/^\S+\s+/, '');
 }

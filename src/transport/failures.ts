@@ -46,6 +46,7 @@ const MEANING_OF_STATUS: Record<number, [ErrorCode, string] | undefined> = {
 
 const CODE_OF_FAULT: Record<FaultKind, ErrorCode> = {
   unsent: 'UPSTREAM_UNAVAILABLE',
+  unsentInTime: 'UPSTREAM_TIMEOUT',
   broken: 'UPSTREAM_UNAVAILABLE',
   cancelled: 'UPSTREAM_UNAVAILABLE',
   timeout: 'UPSTREAM_TIMEOUT',
@@ -57,7 +58,7 @@ export function failureOfFault({ kind, message }: TransportFault): Failure {
   return {
     error: new DirectoryError(CODE_OF_FAULT[kind], `The directory ${message}.`),
     transient: kind !== 'oversized' && kind !== 'cancelled',
-    uncertain: kind !== 'unsent',
+    uncertain: kind !== 'unsent' && kind !== 'unsentInTime',
   };
 }
 

@@ -1,10 +1,7 @@
 // One HTTP exchange through got: no retry, no redirect, a time limit and a size limit.
-import http from 'node:http';
-import https from 'node:https';
-import { rootCertificates } from 'node:tls';
+import type http from 'node:http';
 import got, { type Options, type PlainResponse, type RequestError } from 'got';
-import { HttpsProxyAgent } from 'hpagent';
-import { getProxyForUrl } from 'proxy-from-env';
+import { createAgent, hasConnected, ProxyFailure, type AgentOptions } from './agent.js';
 import type { Cancellation } from './cancellation.js';
 
 export interface HttpRequest {
@@ -21,8 +18,8 @@ export interface HttpReply {
   body: string;
 }
 
-/** `unsent` is the only kind after which the server certainly saw no request. */
-export type FaultKind = 'unsent' | 'broken' | 'cut' | 'timeout' | 'oversized' | 'cancelled';
+/** Only after the first two did the server certainly see no request. */
+export type FaultKind = 'unsent' | 'unsentInTime' | 'broken' | 'cut' | 'timeout' | 'oversized' | 'cancelled';
 
 export class TransportFault extends Error {
   constructor(
@@ -38,21 +35,11 @@ export interface HttpClient {
   close(): void;
 }
 
-export interface HttpOptions {
-  /** Any URL of the one server that this client talks to. */
-  target: string;
-  timeoutMs: number;
+export interface HttpOptions extends AgentOptions {
   maxReplyBytes: number;
-  /** PEM certificates to trust beside Node's own. */
-  extraCa?: string;
 }
 
 type NativeOptions = ReturnType<Options['createNativeRequestOptions']>;
-
-// Under the five seconds after which many servers drop an idle connection. A create sent into
-// one just as it closes would have an unknown outcome.
-const IDLE_CONNECTION_MS = 4000;
-const NEVER_CONNECTED = /^(ECONNREFUSED|ENOTFOUND|EAI_AGAIN)$|CERT|UNABLE_TO_VERIFY/;
 
 export function createHttpClient(options: HttpOptions): HttpClient {
   const { timeoutMs, maxReplyBytes } = options;
@@ -79,10 +66,15 @@ export function createHttpClient(options: HttpOptions): HttpClient {
       const stream = client.stream(url, { method, headers, body });
       const chunks: Buffer[] = [];
       let size = 0;
+      let request: http.ClientRequest | undefined;
       let response: PlainResponse | undefined;
 
       const timer = setTimeout(
-        () => fail('timeout', `did not answer within ${timeoutMs / 1000} s`),
+        () =>
+          fail(
+            hasConnected(request?.socket) ? 'timeout' : 'unsentInTime',
+            `did not answer within ${timeoutMs / 1000} s`,
+          ),
         timeoutMs,
       );
       const finish = (): void => {
@@ -96,6 +88,7 @@ export function createHttpClient(options: HttpOptions): HttpClient {
       };
 
       if (cancellation) cancellation.interrupt = () => fail('cancelled', 'was not waited for');
+      stream.on('request', (sent: http.ClientRequest) => (request = sent));
       stream.once('response', (head: PlainResponse) => (response = head));
       stream.on('data', (chunk: Buffer) => {
         size += chunk.length;
@@ -114,9 +107,10 @@ export function createHttpClient(options: HttpOptions): HttpClient {
         );
       });
       // Only the code: got's messages hold the address.
-      stream.on('error', ({ code }: RequestError) => {
+      stream.on('error', ({ code, cause }: RequestError) => {
         if (response) fail('cut', `cut its reply short (${code})`);
-        else if (NEVER_CONNECTED.test(code)) fail('unsent', `could not be reached (${code})`);
+        else if (cause instanceof ProxyFailure) fail('unsent', `could not be reached: ${cause.message}`);
+        else if (!hasConnected(request?.socket)) fail('unsent', `could not be reached (${code})`);
         else fail('broken', `broke the connection (${code})`);
       });
       if (method !== 'GET' && body === undefined) stream.end();
@@ -128,13 +122,4 @@ export function createHttpClient(options: HttpOptions): HttpClient {
 function decode(chunks: Buffer[]): string {
   const text = (chunks.length === 1 && chunks[0] ? chunks[0] : Buffer.concat(chunks)).toString();
   return text.startsWith('\uFEFF') ? text.slice(1) : text;
-}
-
-function createAgent({ target, extraCa }: HttpOptions): http.Agent {
-  const pooling = { keepAlive: true, timeout: IDLE_CONNECTION_MS };
-  if (new URL(target).protocol === 'http:') return new http.Agent(pooling);
-  const ca = extraCa ? [...rootCertificates, extraCa] : undefined;
-  const proxy = getProxyForUrl(target);
-  if (!proxy) return new https.Agent({ ...pooling, ca });
-  return new HttpsProxyAgent({ ...pooling, ca, proxy, proxyRequestOptions: { ca } });
 }

@@ -1,5 +1,5 @@
 import { afterAll, afterEach, beforeAll, beforeEach, expect, test } from '@jest/globals';
-import type { Browser, Locator, Page, Route } from 'playwright-core';
+import type { Browser, Locator, Page, Request, Route } from 'playwright-core';
 import { DEMO } from '../../src/sandbox/company.js';
 import { START_TIMEOUT_MS, startExample, type RunningExample } from '../examples/start-example.js';
 import { launchChromium, openWatchedPage } from './chromium.js';
@@ -15,6 +15,7 @@ interface SentOperation {
 let example: RunningExample;
 let appUrl: string;
 let gatewayUrl: string;
+let authorization: string;
 let browser: Browser;
 let page: Page;
 let problems: string[];
@@ -24,6 +25,7 @@ beforeAll(async () => {
   example = startExample('frontend');
   gatewayUrl = await example.printedUrl('Gateway');
   appUrl = await example.printedUrl('App');
+  authorization = /Bearer [\w.-]+/.exec(example.output())?.[0] ?? '';
   browser = await launchChromium();
 }, START_TIMEOUT_MS);
 
@@ -33,7 +35,7 @@ beforeEach(async () => {
   ({ page, problems } = await openWatchedPage(browser, [appUrl, gatewayUrl]));
   sent = [];
   page.on('request', (request) => {
-    if (request.method() === 'POST') sent.push(request.postDataJSON());
+    if (request.method() === 'POST' && !isPoll(request)) sent.push(request.postDataJSON());
   });
 });
 
@@ -42,8 +44,9 @@ afterEach(async () => {
   expect(problems).toEqual([]);
 });
 
+const isPoll = (request: Request) => request.postDataJSON()?.operationName === 'Changes';
 const button = (name: string) => page.getByRole('button', { name, exact: true });
-const groupLinks = () => page.getByRole('navigation').getByRole('link');
+const groupLinks = () => page.getByRole('list', { name: 'All groups' }).getByRole('link');
 const memberRows = () => page.getByRole('list', { name: 'Members' }).getByRole('listitem');
 const openGroup = (id: string) => page.goto(`${appUrl}/#group=${id}`);
 
@@ -67,7 +70,7 @@ async function shownUserNames(): Promise<string[]> {
 
 /** Asks the gateway directly, past the app and its cache. */
 async function ask(query: string) {
-  const response = await page.request.post(gatewayUrl, { data: { query } });
+  const response = await page.request.post(gatewayUrl, { data: { query }, headers: { authorization } });
   return (await response.json()).data;
 }
 
@@ -148,7 +151,7 @@ test('adds a person by keyboard, and the normalized cache updates the group list
   expect(await shownUserNames()).toContain(DEMO.userNames[0]);
   expect(await groupLinks().textContent()).toBe('Hackathon Volunteers 6 members');
   expect(await page.locator(':focus').textContent()).toBe('Add person');
-  expect(new Set(sent.map(({ operationName }) => operationName))).toEqual(new Set(['People', 'AddMember']));
+  expect(sent.map(({ operationName }) => operationName)).not.toContain('Groups');
 });
 
 test('finds one person among 2,000, sorts the matches, and removes no one unasked', async () => {
@@ -193,6 +196,46 @@ test("a person's page shows each group with its chain, a newly nested one too", 
   expect(await chainOf('Umbrella')).toBe('Through Site Reliability');
 });
 
+test('an open group follows what someone else does, and the change is listed', async () => {
+  const { createGroup } = await ask(
+    'mutation { createGroup(input: { displayName: "Watched" }) { group { id } } }',
+  );
+  const change = (mutation: string) =>
+    ask(
+      `mutation { ${mutation}(groupId: "${createGroup.group.id}", members: [{ userName: "${DEMO.userNames[1]}" }]) { added } }`,
+    );
+  const hasCursor = page.waitForRequest(
+    (request) => isPoll(request) && request.postDataJSON().variables.after,
+  );
+  await openGroup(createGroup.group.id);
+  await hasCursor;
+  await change('addGroupMembers');
+  await memberRows().getByText('Zoë Lindström').first().waitFor();
+  await change('removeGroupMembers');
+  await page.getByText('No one is in this group yet.').waitFor();
+  await page.getByRole('link', { name: 'Recent changes' }).click();
+  await page.getByRole('list', { name: 'Recent changes' }).getByText('Zoë Lindström left').waitFor();
+});
+
+test('an owner sees their groups, and only the buttons that work', async () => {
+  await openGroup(DEMO.everyoneGroupId);
+  await page.getByLabel('Signed in as').selectOption({ index: 1 });
+  const myGroups = page.getByRole('list', { name: 'My groups' });
+  await myGroups.getByText('Hackathon Volunteers').waitFor();
+  await waitForCount(memberRows(), PAGE_SIZE);
+  expect(await page.getByRole('button').allTextContents()).toEqual(['More groups', 'More members']);
+
+  await myGroups.getByText('Hackathon Volunteers').click();
+  await button('Add person').click();
+  await page.getByLabel('Name or email address').fill(DEMO.userNames[2]);
+  await page
+    .getByRole('dialog')
+    .getByRole('button', { name: /Kenji Nakamura/ })
+    .click();
+  await page.getByText('Kenji Nakamura is in the group.').waitFor();
+  expect(await button('Delete group').count()).toBe(0);
+});
+
 test('creates a group and deletes it', async () => {
   await page.goto(appUrl);
   await page.getByLabel('Search groups').fill('Zither');
@@ -225,7 +268,13 @@ test('shows userErrors and keeps the form open', async () => {
 });
 
 test('shows loading, then a failure, and recovers on a retry', async () => {
-  const heldRequest = new Promise<Route>((hold) => void page.route(gatewayUrl, hold, { times: 1 }));
+  let isHeld = false;
+  const heldRequest = new Promise<Route>(
+    (hold) =>
+      void page.route(gatewayUrl, (route) =>
+        isHeld || isPoll(route.request()) ? route.continue() : ((isHeld = true), hold(route)),
+      ),
+  );
   await page.goto(appUrl);
   await page.getByText('Loading…').waitFor();
 

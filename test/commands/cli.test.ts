@@ -66,7 +66,7 @@ test('flags win over the environment, and that over a .env file as Windows saves
     { group: { displayName: 'Team' } },
     'Bearer held',
   ]);
-  expect(run.stderr).toBe('warning: SCIM_TOKNE is not a setting of the gateway.\n');
+  expect(run.stderr).toBe('warning: SCIM_TOKNE is not a setting of the gateway. Did you mean SCIM_TOKEN?\n');
 });
 
 test('`sandbox` runs the directory alone', async () => {

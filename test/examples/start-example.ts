@@ -9,6 +9,7 @@ export const START_TIMEOUT_MS = 300_000;
 export interface RunningExample {
   /** Gives the URL that follows `label` in the example's output, once it is printed. */
   printedUrl(label: string): Promise<string>;
+  output(): string;
   stop(): Promise<void>;
 }
 
@@ -35,6 +36,7 @@ export function startExample(name: string, env: Record<string, string> = {}): Ru
       }
       throw new Error(`The ${name} example ended early:\n${lines.join('\n')}`);
     },
+    output: () => lines.join('\n'),
     async stop() {
       if (isRunning && npm.pid) process.kill(-npm.pid);
       await closed;

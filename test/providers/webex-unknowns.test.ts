@@ -56,7 +56,7 @@ describe("an extension's path", () => {
     });
     proxy.reset();
     expect(userCodes(await one(op.UPDATE, { id, input: { inheritances: [] } }))).toEqual([]);
-    expect([store.groups.get(id).inheritances, proxy.calls.length]).toEqual([[], 1]);
+    expect([store.groups.get(id).inheritances, proxy.writes().length]).toEqual([[], 1]);
   });
 
   test('that is ignored in both spellings is no success', async () => {

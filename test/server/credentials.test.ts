@@ -3,10 +3,11 @@ import http from 'node:http';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, test } from '@jest/globals';
 import { getIntrospectionQuery } from 'graphql';
-import { exportJWK, generateKeyPair, SignJWT, UnsecuredJWT } from 'jose';
+import { generateKeyPair, UnsecuredJWT } from 'jose';
+import { startWithJwks } from '../support/jwt.js';
 import * as op from '../support/operations.js';
 import { scimError } from '../support/proxy.js';
-import { codesOf, startDirectory, startGateway, startWorld, times } from '../support/world.js';
+import { codesOf, startWorld, times } from '../support/world.js';
 
 const HELD = {
   SCIM_TOKEN: 'Bearer held-token',
@@ -147,7 +148,7 @@ describe('a refresh token', () => {
   test('is not exchanged in a loop when the new token is refused too', async () => {
     const { post, refreshes, proxy } = await startRefreshing(1_209_600);
     proxy.on(/Groups/, scimError(401));
-    expect([codesOf(await post(op.CREATE, create)), refreshes.length]).toEqual([['UNAUTHENTICATED'], 2]);
+    expect([codesOf(await post(op.CREATE, create)), refreshes.length]).toEqual([['UPSTREAM_UNAVAILABLE'], 2]);
   });
 
   test('that is refused names the settings, and no secret', async () => {
@@ -156,7 +157,7 @@ describe('a refresh token', () => {
     const results = await readAll();
     expect(results[0].errors[0]).toMatchObject({
       message: expect.stringContaining('WEBEX_REFRESH_TOKEN'),
-      extensions: { code: 'UNAUTHENTICATED' },
+      extensions: { code: 'UPSTREAM_UNAVAILABLE' },
     });
     expect(JSON.stringify([results, logs])).not.toMatch(/s3cret|refresh-0/);
     expect(proxy.calls).toHaveLength(1);
@@ -164,25 +165,8 @@ describe('a refresh token', () => {
 });
 
 describe('JWTs', () => {
-  async function startWithJwks() {
-    const directory = await startDirectory();
-    const { publicKey, privateKey } = await generateKeyPair('ES256');
-    directory.proxy.on(/jwks/, { body: { keys: [await exportJWK(publicKey)] } });
-    const gateway = await startGateway({
-      ...directory.settings,
-      SCIM_TOKEN: 'held-token',
-      GATEWAY_JWKS_URL: `${directory.proxy.url}/jwks`,
-      GATEWAY_JWT_ISSUER: 'issuer',
-      GATEWAY_JWT_AUDIENCE: 'gateway',
-    });
-    const claims = {
-      iss: 'issuer',
-      aud: 'gateway',
-      exp: Math.floor(Date.now() / 1000) + 600,
-      scope: 'openid groups:write',
-    };
-    const sign = (changes?, key = privateKey) =>
-      new SignJWT({ ...claims, ...changes }).setProtectedHeader({ alg: 'ES256' }).sign(key);
+  async function startChecking() {
+    const gateway = await startWithJwks();
     async function outcomes(jwt) {
       const headers = { authorization: `Bearer ${await jwt}` };
       return [
@@ -190,11 +174,11 @@ describe('JWTs', () => {
         await gateway.post(op.CREATE, create, headers),
       ].map((result) => codesOf(result)[0]);
     }
-    return { ...directory, claims, sign, outcomes };
+    return { ...gateway, outcomes };
   }
 
   test('give the rights that their scopes name, and never reach the directory', async () => {
-    const { sign, outcomes, proxy } = await startWithJwks();
+    const { sign, outcomes, proxy } = await startChecking();
     expect(await outcomes(sign())).toEqual([undefined, undefined]);
     expect(await outcomes(sign({ scope: undefined, scp: ['groups:read'] }))).toEqual([
       undefined,
@@ -202,12 +186,12 @@ describe('JWTs', () => {
     ]);
     expect(await outcomes(sign({ scope: 'groups:writer' }))).toEqual(['FORBIDDEN', 'FORBIDDEN']);
     expect(new Set(proxy.calls.map(({ headers }) => headers.authorization))).toEqual(
-      new Set([undefined, 'Bearer held-token']),
+      new Set(['Bearer held-token']),
     );
   });
 
   test('are refused for a wrong issuer, audience, expiry or signature', async () => {
-    const { sign, claims, outcomes, proxy } = await startWithJwks();
+    const { sign, claims, outcomes, proxy } = await startChecking();
     const stranger = (await generateKeyPair('ES256')).privateKey;
     for (const jwt of [
       sign({ iss: 'x' }),
@@ -220,12 +204,12 @@ describe('JWTs', () => {
     ]) {
       expect(await outcomes(jwt)).toEqual(['UNAUTHENTICATED', 'UNAUTHENTICATED']);
     }
-    expect(proxy.calls.filter(({ path }) => !path.includes('jwks'))).toEqual([]);
+    expect(proxy.calls).toEqual([]);
   });
 
   test('are not blamed when the keys cannot be fetched', async () => {
-    const { sign, outcomes, proxy } = await startWithJwks();
-    proxy.on(/jwks/, scimError(500));
+    const { sign, outcomes, issuer } = await startChecking();
+    issuer.on(/jwks/, scimError(500));
     expect(await outcomes(sign())).toEqual(['UPSTREAM_UNAVAILABLE', 'UPSTREAM_UNAVAILABLE']);
   });
 });

@@ -1,14 +1,8 @@
-// Logs, metrics and corporate networks.
-import { writeFileSync } from 'node:fs';
-import http from 'node:http';
-import { connect } from 'node:net';
-import { join } from 'node:path';
-import { describe, expect, test } from '@jest/globals';
-import { generate } from 'selfsigned';
-import { serve, temporaryFolder } from '../support/cli.js';
+// Logs and metrics.
+import { expect, test } from '@jest/globals';
 import * as op from '../support/operations.js';
-import { listen, tooManyRequests } from '../support/proxy.js';
-import { closeAfterTest, codesOf, metric, startDirectory, startWorld } from '../support/world.js';
+import { tooManyRequests } from '../support/proxy.js';
+import { metric, startWorld } from '../support/world.js';
 
 test('a request is one log line, with no variables or personal data', async () => {
   const { post, logs, proxy, addUsers, addGroup } = await startWorld();
@@ -82,60 +76,3 @@ test.each([
     expect([page.ok, page.headers.has('content-security-policy')]).toEqual([hasPlayground, hasPlayground]);
   },
 );
-
-describe('a directory behind a private CA', () => {
-  async function startCorporate() {
-    const extensions = [
-      { name: 'basicConstraints', cA: true },
-      { name: 'subjectAltName', altNames: [{ type: 7, ip: '127.0.0.1' }] },
-    ];
-    const { private: key, cert } = await generate([{ name: 'commonName', value: 'Test CA' }], {
-      extensions,
-      algorithm: 'sha256',
-    });
-    const caFile = join(temporaryFolder(), 'ca.pem');
-    writeFileSync(caFile, cert);
-    const { settings, proxy, addGroup } = await startDirectory({ tls: { key, cert } });
-
-    const tunnels = [];
-    const forwardProxy = http.createServer().on('connect', (request, client) => {
-      tunnels.push(request.url);
-      const directory = connect(proxy.port, '127.0.0.1', () => client.write('HTTP/1.1 200 OK\r\n\r\n'));
-      client
-        .on('error', () => directory.destroy())
-        .pipe(directory.on('error', () => client.destroy()))
-        .pipe(client);
-    });
-    const { port } = closeAfterTest(await listen(forwardProxy));
-    const read = async (env) =>
-      (await serve({ ...settings, ...env })).post(op.NAME, { id: addGroup('Team') });
-    return {
-      read,
-      caFile,
-      tunnels,
-      target: `127.0.0.1:${proxy.port}`,
-      HTTPS_PROXY: `http://127.0.0.1:${port}`,
-    };
-  }
-  const found = { group: { displayName: 'Team' } };
-
-  test('is trusted only with EXTRA_CA_FILE or NODE_EXTRA_CA_CERTS', async () => {
-    const { read, caFile } = await startCorporate();
-    const refused = await read({});
-    expect([codesOf(refused), refused.errors[0].message]).toEqual([
-      ['UPSTREAM_UNAVAILABLE'],
-      expect.stringContaining('CERT'),
-    ]);
-    expect((await read({ EXTRA_CA_FILE: caFile })).data).toEqual(found);
-    expect((await read({ NODE_EXTRA_CA_CERTS: caFile })).data).toEqual(found);
-  });
-
-  test('is reached through HTTPS_PROXY, unless NO_PROXY names it', async () => {
-    const { read, caFile, tunnels, target, HTTPS_PROXY } = await startCorporate();
-    expect([
-      (await read({ EXTRA_CA_FILE: caFile, HTTPS_PROXY, NO_PROXY: '127.0.0.1' })).data,
-      tunnels,
-    ]).toEqual([found, []]);
-    expect([(await read({ EXTRA_CA_FILE: caFile, HTTPS_PROXY })).data, tunnels]).toEqual([found, [target]]);
-  });
-});

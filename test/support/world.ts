@@ -1,4 +1,5 @@
 // A gateway, a directory and a proxy between them, all on loopback and all closed after the test.
+import { devNull } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { afterEach } from '@jest/globals';
 import { pino } from 'pino';
@@ -60,7 +61,10 @@ export function clientFor(url, defaultHeaders = {}) {
 export async function startGateway(options, headers = { authorization: 'Bearer alice-token' }) {
   const logs = [];
   const logger = pino({}, { write: (line) => logs.push(JSON.parse(line)) });
-  const gateway = assembleGateway(readSettings({ PORT: 0, SCIM_RETRY_DELAY_MS: 1, ...options }), logger);
+  const gateway = assembleGateway(
+    readSettings({ PORT: 0, SCIM_RETRY_DELAY_MS: 1, AUDIT_LOG: devNull, ...options }),
+    logger,
+  );
   const { url } = await gateway.listen();
   const stop = () => gateway.stop();
   closeAfterTest(gateway, stop);

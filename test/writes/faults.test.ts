@@ -47,7 +47,7 @@ describe.each([
       id: addGroup('Team'),
       operations: [{ op: 'ADD', path: 'externalId', value: 'x' }],
     });
-    expect([codesOf(result), proxy.calls.length]).toEqual([['OUTCOME_UNKNOWN'], 1]);
+    expect([codesOf(result), proxy.writes().length]).toEqual([['OUTCOME_UNKNOWN'], 1]);
   });
 });
 

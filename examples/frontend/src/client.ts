@@ -1,5 +1,6 @@
 import { ApolloClient, HttpLink } from '@apollo/client';
 import { PersistedQueryLink } from '@apollo/client/link/persisted-queries';
+import { account } from './account';
 import { cache } from './cache';
 
 async function sha256(text: string): Promise<string> {
@@ -8,6 +9,11 @@ async function sha256(text: string): Promise<string> {
 }
 
 export const client = new ApolloClient({
-  link: new PersistedQueryLink({ sha256 }).concat(new HttpLink({ uri: import.meta.env.VITE_GATEWAY_URL })),
+  link: new PersistedQueryLink({ sha256 }).concat(
+    new HttpLink({
+      uri: import.meta.env.VITE_GATEWAY_URL,
+      headers: { authorization: `Bearer ${account.token}` },
+    }),
+  ),
   cache,
 });

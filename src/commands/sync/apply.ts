@@ -1,4 +1,5 @@
 // Carries out one group's plan, a slice at a time, so that it can stop cleanly between two.
+import type { AuditLog } from '../../directory/audit/record.js';
 import type { GroupOutcome } from '../../directory/outcome.js';
 import { addMembers, removeMembers } from '../../directory/writes/membership.js';
 import { asDirectoryError } from '../../model/errors.js';
@@ -26,7 +27,11 @@ export function notStarted({ add, remove }: GroupPlan): GroupResult {
 }
 
 /** Additions first: no one is removed unless all of them went through. */
-export async function applyPlan({ directory, stop }: Job, plan: GroupPlan): Promise<GroupResult> {
+export async function applyPlan(
+  { directory, stop }: Job,
+  plan: GroupPlan,
+  audit: AuditLog | undefined,
+): Promise<GroupResult> {
   const slices = [
     ...chunked(plan.add, SLICE).map((people) => ({ people, change: addMembers })),
     ...chunked(plan.remove, SLICE).map((people) => ({ people, change: removeMembers })),
@@ -37,6 +42,7 @@ export async function applyPlan({ directory, stop }: Job, plan: GroupPlan): Prom
     if (stop.aborted) failure ??= { code: 'INTERRUPTED', message: 'Interrupted.' };
     if (failure) break;
     try {
+      await audit?.assertWritable();
       directory.beginMutation();
       const outcome = await change(directory, {
         groupId: plan.group.id,

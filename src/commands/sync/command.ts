@@ -1,8 +1,11 @@
 import type { Settings } from '../../config/settings.js';
+import type { AuditLog } from '../../directory/audit/record.js';
 import { PROVIDERS } from '../../scim/providers/index.js';
+import { openAuditLog } from '../../sources/audit-log.js';
 import { runJob, type Job } from '../job.js';
 import { CommandError, interrupted, note, problemsIn } from '../messages.js';
 import { applyPlan, callsFor, notStarted, type GroupResult } from './apply.js';
+import { record } from './audit.js';
 import { readTable } from './file.js';
 import { makePlan, objectionsTo, type Plan } from './plan.js';
 import { planAsText, reportAsJson, resultsAsText, type Report } from './report.js';
@@ -48,6 +51,13 @@ async function planAndApply(
   );
   const print = (text: () => string): void => void (flags.json || console.log(text()));
 
+  const onFailure = (reason: string, lines: string[]): void => {
+    report.errors.push(`AUDIT_LOG cannot be written (${reason}).`);
+    lines.forEach(note);
+  };
+  // Standard output is for the plan, so lines meant for it go to standard error.
+  const audit = flags.apply ? await openAuditLog(settings.AUDIT_LOG, process.stderr, onFailure) : undefined;
+
   await runJob(settings, async (job) => {
     job.showStep('Finding groups');
     const targets = await findTargets(job.directory, roster, flags.group);
@@ -56,10 +66,17 @@ async function planAndApply(
     print(() => planAsText(plan));
     report.errors.push(...objectionsTo(plan, flags));
     if (job.stop.aborted) throw interrupted();
-    if (report.errors.length > 0) return print(() => 'Nothing was written.');
+    if (report.errors.length > 0) {
+      const failure = {
+        code: plan.unknown.length > 0 && !flags.skipUnknown ? 'NOT_FOUND' : 'TOO_MANY_REMOVALS',
+        message: '',
+      };
+      for (const group of plan.groups) await record(audit, job, group, { ...notStarted(group), failure });
+      return print(() => 'Nothing was written.');
+    }
     if (!flags.apply) return print(() => 'Nothing was written. To make these changes, add --apply.');
 
-    const results = (report.results = await applyAll(job, plan));
+    const results = (report.results = await applyAll(job, plan, audit));
     print(() => resultsAsText(plan, results));
     report.errors.push(
       ...results.flatMap(({ failure }) => (failure ? `${failure.message} (${failure.code})` : [])),
@@ -68,12 +85,16 @@ async function planAndApply(
 }
 
 /** Stops at the first group that fails. */
-async function applyAll(job: Job, { groups }: Plan): Promise<GroupResult[]> {
+async function applyAll(job: Job, { groups }: Plan, audit: AuditLog | undefined): Promise<GroupResult[]> {
   job.usage.expect(groups.reduce((sum, plan) => sum + callsFor(plan), 0));
   job.showStep('Writing');
   const results: GroupResult[] = [];
-  for (const plan of groups)
-    results.push(results.some(({ failure }) => failure) ? notStarted(plan) : await applyPlan(job, plan));
+  for (const plan of groups) {
+    const hasFailed = results.some(({ failure }) => failure);
+    const result = hasFailed ? notStarted(plan) : await applyPlan(job, plan, audit);
+    if (!hasFailed) await record(audit, job, plan, result);
+    results.push(result);
+  }
   job.showStep();
   return results;
 }

@@ -20,7 +20,7 @@ const CLEAR_LEAD = 15;
 
 export function decodeText(bytes: Buffer, chosen: string | undefined): string {
   if (chosen !== undefined && !iconv.encodingExists(chosen))
-    throw new CommandError(`--encoding ${chosen} is not known. Try one such as windows-1250.`);
+    throw new CommandError(`That --encoding is not known. Try one such as windows-1250.`);
   const text = iconv.decode(bytes, chosen ?? unicodeFormOf(bytes) ?? guessCodePage(bytes));
   if (text.includes('\0'))
     throw new CommandError('This is not a text file or an .xlsx workbook. Save it as one.');

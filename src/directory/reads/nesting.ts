@@ -85,6 +85,13 @@ export async function hasDirectMember(
   return (await allMembers(directory, group, memberId)).some(({ id }) => id === memberId);
 }
 
+export async function hasNestedMember(directory: Directory, root: Group, memberId: string): Promise<boolean> {
+  const holders = await directory.source.holdersOf?.(memberId);
+  if (holders?.index.groups.has(root.id))
+    return withAncestors(holders.index, holderIdsIn(holders, root, memberId)).has(root.id);
+  return (await membershipPath(directory, root, memberId)).length > 0;
+}
+
 /** A shortest chain from `root` to a group that holds the member. Empty when there is none. */
 export async function membershipPath(directory: Directory, root: Group, memberId: string): Promise<Group[]> {
   const holders = await directory.source.holdersOf?.(memberId);
@@ -100,8 +107,9 @@ export async function membershipPath(directory: Directory, root: Group, memberId
 }
 
 /** Looks only at the groups above the member, and picks among chains of one length as a descent does. */
-function pathByIndex(root: Group, memberId: string, { index, asGroup, asOther }: Holders): Group[] {
-  const holderIds = memberId === root.id ? asOther : asOther.concat(asGroup);
+function pathByIndex(root: Group, memberId: string, holders: Holders): Group[] {
+  const { index } = holders;
+  const holderIds = holderIdsIn(holders, root, memberId);
   const unvisited = withAncestors(index, holderIds);
   for (let level: Visit[] = unvisited.delete(root.id) ? [{ group: root }] : []; level.length > 0;) {
     const holder = level.find(({ group }) => holderIds.includes(group.id));
@@ -114,6 +122,11 @@ function pathByIndex(root: Group, memberId: string, { index, asGroup, asOther }:
     });
   }
   return [];
+}
+
+/** A cycle does not make a group its own member. */
+function holderIdsIn({ asGroup, asOther }: Holders, root: Group, memberId: string): readonly string[] {
+  return memberId === root.id ? asOther : asOther.concat(asGroup);
 }
 
 export function chainTo(visit: Visit): Group[] {

@@ -1,5 +1,7 @@
 import { asDirectoryError, DirectoryError } from '../../model/errors.js';
+import { idsOf } from '../../model/lists.js';
 import type { GroupDraft } from '../../model/writes.js';
+import { effectBetween, NO_GROUP, type Effect } from '../audit/effect.js';
 import type { Directory } from '../directory.js';
 import {
   itemErrors,
@@ -27,7 +29,8 @@ interface CheckedItem {
 export function createGroup(directory: Directory, input: GroupInput): Promise<GroupOutcome> {
   return reportingErrors(undefined, async () => {
     const draft = await checkDraft(new InputCheck(directory), input);
-    return outcomeOf(await directory.writer.createGroup(draft));
+    directory.attempt = { pending: idsOf(draft.members ?? []), effect: effectOfCreate(draft) };
+    return { ...outcomeOf(await directory.writer.createGroup(draft)), effect: effectOfCreate(draft) };
   });
 }
 
@@ -45,9 +48,15 @@ export async function createGroups(directory: Directory, inputs: GroupInput[]): 
   const resultOf = new Map(sendable.map((item, index) => [item, results[index]]));
   return items.map((item) => {
     const result = resultOf.get(item);
-    if (result && !(result instanceof DirectoryError)) return outcomeOf(result);
-    return refused((result ? [result] : item.problems).flatMap((error) => itemErrors(error, item.field)));
+    if (result && !(result instanceof DirectoryError))
+      return { ...outcomeOf(result), effect: effectOfCreate(item.draft) };
+    const userErrors = (result ? [result] : item.problems).flatMap((error) => itemErrors(error, item.field));
+    return { ...refused(userErrors), effect: effectOfCreate(item.draft) };
   });
+}
+
+function effectOfCreate({ fields }: GroupDraft): Effect {
+  return effectBetween(NO_GROUP, { fields });
 }
 
 export async function checkDraft(check: InputCheck, input: GroupInput): Promise<GroupDraft> {

@@ -2,6 +2,7 @@ import { DirectoryError } from '../../model/errors.js';
 import { idsOf } from '../../model/lists.js';
 import type { Member, MemberReference, MemberType } from '../../model/resources.js';
 import { difference, idsIn, type Difference, type WriteReport } from '../../model/writes.js';
+import type { MemberGuard } from '../access/permissions.js';
 import type { Directory } from '../directory.js';
 import { correctable, outcomeOf, refused, reportingErrors, type GroupOutcome } from '../outcome.js';
 import { withTypes } from '../reads/member-types.js';
@@ -23,22 +24,34 @@ export interface SyncArguments extends MembershipArguments {
 
 const idField = ['groupId'];
 
-export function addMembers(directory: Directory, input: MembershipArguments): Promise<GroupOutcome> {
-  return changeMembers(directory, input, (members) => ({ add: members, remove: [] }));
+export function addMembers(
+  directory: Directory,
+  input: MembershipArguments,
+  guard?: MemberGuard,
+): Promise<GroupOutcome> {
+  return changeMembers(directory, input, guard, (members) => ({ add: members, remove: [] }));
 }
 
-export function removeMembers(directory: Directory, input: MembershipArguments): Promise<GroupOutcome> {
+export function removeMembers(
+  directory: Directory,
+  input: MembershipArguments,
+  guard?: MemberGuard,
+): Promise<GroupOutcome> {
   // The type plays no part, so a member can be passed back as it was read, UNKNOWN included.
   const untyped = input.members.map((member) =>
     member.id == null ? member : { ...member, type: undefined },
   );
-  return changeMembers(directory, { ...input, members: untyped }, (members) => ({
+  return changeMembers(directory, { ...input, members: untyped }, guard, (members) => ({
     add: [],
     remove: idsOf(members),
   }));
 }
 
-export function syncMembers(directory: Directory, input: SyncArguments): Promise<GroupOutcome> {
+export function syncMembers(
+  directory: Directory,
+  input: SyncArguments,
+  guard?: MemberGuard,
+): Promise<GroupOutcome> {
   const { dryRun, maxRemovals, ifVersion } = input;
   return reportingErrors(idField, async () => {
     const check = new InputCheck(directory);
@@ -49,7 +62,7 @@ export function syncMembers(directory: Directory, input: SyncArguments): Promise
       if (type && (member.type ?? 'USER') !== type)
         check.refuse(['members', String(index), 'type'], `Only members of type ${type} are being synced.`);
     });
-    const { id, members: wanted } = await checkArguments(check, input);
+    const { id, members: wanted } = await checkArguments(check, input, guard);
 
     return directory.writer.editGroup(id, async (editor) => {
       const { group, members } = await editor.readWithMembers();
@@ -57,6 +70,8 @@ export function syncMembers(directory: Directory, input: SyncArguments): Promise
       const compared = type ? await membersOfType(directory, members, type) : members;
       const changes = difference(compared, wanted);
       if (type) assertOthersStay(members, compared, changes);
+      directory.attempt = { pending: idsIn(changes) };
+      await guard?.allowChanges(id, changes);
       if (maxRemovals != null && changes.remove.length > maxRemovals) {
         const message = `${changes.remove.length} members would be removed, more than \`maxRemovals\` (${maxRemovals}). Nothing was written.`;
         const refusal = new DirectoryError('TOO_MANY_REMOVALS', message, { field: ['maxRemovals'] });
@@ -91,13 +106,17 @@ function assertOthersStay(all: Member[], compared: Member[], changes: Difference
 function changeMembers(
   directory: Directory,
   input: MembershipArguments,
+  guard: MemberGuard | undefined,
   plan: (members: MemberReference[]) => Difference,
 ): Promise<GroupOutcome> {
   return reportingErrors(idField, async () => {
-    const { id, members } = await checkArguments(new InputCheck(directory), input);
+    const { id, members } = await checkArguments(new InputCheck(directory), input, guard);
+    const changes = plan(members);
+    directory.attempt = { pending: idsIn(changes) };
+    await guard?.allowChanges(id, changes);
     const report = await directory.writer.editGroup<WriteReport>(id, async (editor) =>
       members.length > 0
-        ? editor.changeMembers(plan(members))
+        ? editor.changeMembers(changes)
         : { id, current: await editor.readGroup(), pending: [] },
     );
     // Whoever is removed by id alone may be of any type.
@@ -110,9 +129,11 @@ function changeMembers(
 async function checkArguments(
   check: InputCheck,
   input: MembershipArguments,
+  guard: MemberGuard | undefined,
 ): Promise<{ id: string; members: MemberReference[] }> {
   const id = check.id(input.groupId, idField);
   check.assertClean();
+  await guard?.allowGroup(id);
   const members = await resolveMembers(check, input.members, ['members']);
   check.assertClean();
   return { id, members };

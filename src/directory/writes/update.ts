@@ -1,7 +1,8 @@
 import { addressesMembers } from '../../model/attributes.js';
 import { withoutUndefined } from '../../model/json.js';
-import type { GroupEditor } from '../../model/source.js';
-import type { GroupFields, PatchOperation, WriteReport } from '../../model/writes.js';
+import type { PatchOperation } from '../../model/writes.js';
+import { NO_GROUP } from '../audit/effect.js';
+import { patching, setting, type Edit } from '../audit/observed-edits.js';
 import type { Directory } from '../directory.js';
 import { outcomeOf, reportingErrors, type GroupOutcome } from '../outcome.js';
 import { checkDraft, type GroupInput } from './create.js';
@@ -9,21 +10,13 @@ import { checkFields, checkOwners, type FieldInput } from './field-input.js';
 import { InputCheck } from './input-check.js';
 import { editAtVersion, type Versioned } from './versions.js';
 
-const CLEARED: GroupFields = {
-  externalId: null,
-  usage: null,
-  ownerIds: null,
-  managedBy: null,
-  inheritances: null,
-};
-
 export function updateGroup(
   directory: Directory,
   args: Versioned & { input: FieldInput },
 ): Promise<GroupOutcome> {
   return checkThenEdit(directory, args, ['id'], async (check) => {
     const fields = await checkFields(check, args.input, ['input'], 'changes');
-    return (editor) => editor.setFields(fields);
+    return setting(directory, { fields }, (editor) => editor.setFields(fields));
   });
 }
 
@@ -33,7 +26,8 @@ export function replaceGroup(
 ): Promise<GroupOutcome> {
   return checkThenEdit(directory, args, ['id'], async (check) => {
     const { fields, members = [] } = await checkDraft(check, args.input);
-    return (editor) => editor.replace({ fields: { ...CLEARED, ...withoutUndefined(fields) }, members });
+    const draft = { fields: { ...NO_GROUP.fields, ...withoutUndefined(fields) }, members };
+    return setting(directory, draft, (editor) => editor.replace(draft));
   });
 }
 
@@ -44,7 +38,9 @@ export function changeOwners(
 ): Promise<GroupOutcome> {
   return checkThenEdit(directory, { id: args.groupId }, ['groupId'], (check) => {
     const ids = checkOwners(check, args.ownerIds);
-    return (editor) => editor.changeOwners(kind, ids);
+    const owners = kind === 'addOwners' ? { granted: ids, revoked: [] } : { granted: [], revoked: ids };
+    const { effect } = (directory.attempt = { effect: { fields: ['ownerIds'], owners } });
+    return async (editor) => ({ report: await editor.changeOwners(kind, ids), effect });
   });
 }
 
@@ -56,11 +52,9 @@ export function patchGroup(
   return checkThenEdit(directory, args, ['id'], (check) => {
     if (operations.length === 0) check.refuse(['operations'], 'Give at least one operation.');
     operations.forEach((operation, index) => checkOperation(check, operation, ['operations', String(index)]));
-    return (editor) => editor.patch(operations);
+    return patching(directory, operations);
   });
 }
-
-type Edit = (editor: GroupEditor) => Promise<WriteReport>;
 
 /** `prepare` checks the input and gives the edit to make. Nothing is written unless all of the input is good. */
 function checkThenEdit(
@@ -74,7 +68,8 @@ function checkThenEdit(
     const id = check.id(pastedId, idField);
     const edit = await prepare(check);
     check.assertClean();
-    return outcomeOf(await editAtVersion(directory, { id, ifVersion }, edit), idField);
+    const { report, effect } = await editAtVersion(directory, { id, ifVersion }, edit);
+    return { ...outcomeOf(report, idField), effect };
   });
 }
 

@@ -105,6 +105,7 @@ export type Group = {
   provisionSource?: Maybe<Scalars['String']['output']>;
   transitiveMembers?: Maybe<MemberConnection>;
   usage?: Maybe<Scalars['String']['output']>;
+  viewerCanChangeMembers?: Maybe<Scalars['Boolean']['output']>;
 };
 
 
@@ -465,6 +466,7 @@ export type Query = {
   directoryUsers?: Maybe<DirectoryUserConnection>;
   directoryUsersByIds?: Maybe<Array<Maybe<DirectoryUser>>>;
   directoryUsersByUserNames?: Maybe<Array<Maybe<DirectoryUser>>>;
+  directoryViewer?: Maybe<DirectoryUser>;
   group?: Maybe<Group>;
   groupChanges?: Maybe<GroupChangePage>;
   groups?: Maybe<GroupConnection>;
@@ -799,6 +801,7 @@ export type GroupResolvers<ContextType = GatewayContext, ParentType extends Reso
   provisionSource?: Resolver<Maybe<ResolversTypes['String']>, ParentType, ContextType>;
   transitiveMembers?: Resolver<Maybe<ResolversTypes['MemberConnection']>, ParentType, ContextType, RequireFields<GroupTransitiveMembersArgs, 'first'>>;
   usage?: Resolver<Maybe<ResolversTypes['String']>, ParentType, ContextType>;
+  viewerCanChangeMembers?: Resolver<Maybe<ResolversTypes['Boolean']>, ParentType, ContextType>;
 };
 
 export type GroupChangeResolvers<ContextType = GatewayContext, ParentType extends ResolversParentTypes['GroupChange'] = ResolversParentTypes['GroupChange']> = {
@@ -936,6 +939,7 @@ export type QueryResolvers<ContextType = GatewayContext, ParentType extends Reso
   directoryUsers?: Resolver<Maybe<ResolversTypes['DirectoryUserConnection']>, ParentType, ContextType, RequireFields<QueryDirectoryUsersArgs, 'first'>>;
   directoryUsersByIds?: Resolver<Maybe<Array<Maybe<ResolversTypes['DirectoryUser']>>>, ParentType, ContextType, RequireFields<QueryDirectoryUsersByIdsArgs, 'ids'>>;
   directoryUsersByUserNames?: Resolver<Maybe<Array<Maybe<ResolversTypes['DirectoryUser']>>>, ParentType, ContextType, RequireFields<QueryDirectoryUsersByUserNamesArgs, 'userNames'>>;
+  directoryViewer?: Resolver<Maybe<ResolversTypes['DirectoryUser']>, ParentType, ContextType>;
   group?: Resolver<Maybe<ResolversTypes['Group']>, ParentType, ContextType, RequireFields<QueryGroupArgs, 'id'>>;
   groupChanges?: Resolver<Maybe<ResolversTypes['GroupChangePage']>, ParentType, ContextType, RequireFields<QueryGroupChangesArgs, 'first' | 'transitive'>>;
   groups?: Resolver<Maybe<ResolversTypes['GroupConnection']>, ParentType, ContextType, RequireFields<QueryGroupsArgs, 'first'>>;

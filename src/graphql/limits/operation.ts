@@ -6,6 +6,7 @@ import {
   isListType,
   isObjectType,
   Kind,
+  OperationTypeNode,
   valueFromASTUntyped,
   type DocumentNode,
   type FieldNode,
@@ -48,6 +49,10 @@ export function assertWithinLimits(
   { schema, document, operation, variables: sent }: Operation,
   limits: Limits,
 ): void {
+  if (operation.operation === OperationTypeNode.SUBSCRIPTION) {
+    const message = 'The gateway has no subscriptions. To follow changes, poll `groupChanges`.';
+    throw new GraphQLError(message, { extensions: { code: 'BAD_REQUEST', http: { status: 400 } } });
+  }
   if (nestsDeeperThan(sent, limits.inputDepth + 1)) throw inputTooDeep(limits);
   const variables = withDefaults(operation, sent);
   const fragments = fragmentsOf(document);

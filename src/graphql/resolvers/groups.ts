@@ -1,4 +1,5 @@
 import type { GraphQLResolveInfo } from 'graphql';
+import { canChangeMembers } from '../../directory/access/permissions.js';
 import type { Directory } from '../../directory/directory.js';
 import type { GroupsRequest } from '../../directory/reads/upward.js';
 import { rootOfKeptWalk } from '../../directory/reads/walks.js';
@@ -127,6 +128,7 @@ export const groupResolvers: Resolvers = {
       group.externalId ?? sought(group, 'externalId', context, ({ externalId }) => externalId ?? null),
     meta: (group, _, context) =>
       valueAt(group.raw, 'meta') ? group.meta : sought(group, 'meta', context, ({ meta }) => meta),
+    viewerCanChangeMembers: (group, _, { scim }) => canChangeMembers(scim.read(), scim.caller(), group),
     attribute(group, args, context) {
       const path = checkAttributePath(args.path);
       return lookUp(group.raw, path) ?? sought(group, path, context, ({ raw }) => lookUp(raw, path));

@@ -1,7 +1,7 @@
 import type { GraphQLResolveInfo } from 'graphql';
 import { withTypes } from '../../directory/reads/member-types.js';
 import { membersOf } from '../../directory/reads/members.js';
-import { hasDirectMember, membershipPath } from '../../directory/reads/nesting.js';
+import { hasDirectMember, hasNestedMember, membershipPath } from '../../directory/reads/nesting.js';
 import { groupsHolding } from '../../directory/reads/upward.js';
 import { walkMembers } from '../../directory/reads/walks.js';
 import type { Group } from '../../model/resources.js';
@@ -47,11 +47,9 @@ export const memberResolvers: Resolvers = {
         groupsHolding(scim.read(), id, !!args.transitive, request),
       ),
 
-    async hasMember(group, args, { scim }) {
+    hasMember(group, { id, transitive }, { scim }) {
       const directory = scim.read();
-      const id = directory.id(args.id);
-      if (!args.transitive) return hasDirectMember(directory, group, id);
-      return (await membershipPath(directory, group, id)).length > 0;
+      return (transitive ? hasNestedMember : hasDirectMember)(directory, group, directory.id(id));
     },
 
     membershipPath(group, { memberId }, { scim }) {

@@ -42,19 +42,61 @@ function membersThatWere(kind: 'added' | 'removed'): MembershipPayloadResolvers[
 
 export const mutationResolvers: Resolvers = {
   Mutation: {
-    createGroup: (_, { input }, { scim }) => createGroup(scim.write(), input),
-    createGroups: (_, { inputs }, { scim }) => createGroups(scim.write(), inputs),
-    updateGroup: (_, args, { scim }) => updateGroup(scim.write(), args),
-    replaceGroup: (_, args, { scim }) => replaceGroup(scim.write(), args),
-    patchGroup: (_, args, { scim }) =>
-      patchGroup(scim.write(), { ...args, operations: args.operations.map(patchOperation) }),
-    deleteGroup: (_, args, { scim }) => deleteGroup(scim.write(), args),
-    deleteGroups: (_, { ids }, { scim }) => deleteGroups(scim.write(), ids),
-    addGroupMembers: (_, args, { scim }) => addMembers(scim.write(), args),
-    removeGroupMembers: (_, args, { scim }) => removeMembers(scim.write(), args),
-    syncGroupMembers: (_, args, { scim }) => syncMembers(scim.write(), args),
-    addGroupOwners: (_, args, { scim }) => changeOwners(scim.write(), 'addOwners', args),
-    removeGroupOwners: (_, args, { scim }) => changeOwners(scim.write(), 'removeOwners', args),
+    createGroup: (_, { input }, { scim }, { fieldName: name }) =>
+      scim.mutate({ name, groupIds: [null], run: (directory) => createGroup(directory, input) }),
+    createGroups: (_, { inputs }, { scim }, { fieldName: name }) =>
+      scim.mutate({
+        name,
+        groupIds: inputs.map(() => null),
+        run: (directory) => createGroups(directory, inputs),
+      }),
+    updateGroup: (_, args, { scim }, { fieldName: name }) =>
+      scim.mutate({ name, groupIds: [args.id], run: (directory) => updateGroup(directory, args) }),
+    replaceGroup: (_, args, { scim }, { fieldName: name }) =>
+      scim.mutate({ name, groupIds: [args.id], run: (directory) => replaceGroup(directory, args) }),
+    patchGroup(_, args, { scim }, { fieldName: name }) {
+      const operations = args.operations.map(patchOperation);
+      return scim.mutate({
+        name,
+        groupIds: [args.id],
+        run: (directory) => patchGroup(directory, { ...args, operations }),
+      });
+    },
+    deleteGroup: (_, args, { scim }, { fieldName: name }) =>
+      scim.mutate({ name, groupIds: [args.id], run: (directory) => deleteGroup(directory, args) }),
+    deleteGroups: (_, { ids }, { scim }, { fieldName: name }) =>
+      scim.mutate({ name, groupIds: ids, run: (directory) => deleteGroups(directory, ids) }),
+    addGroupMembers: (_, args, { scim }, { fieldName: name }) =>
+      scim.mutate({
+        name,
+        groupIds: [args.groupId],
+        run: (directory, guard) => addMembers(directory, args, guard),
+      }),
+    removeGroupMembers: (_, args, { scim }, { fieldName: name }) =>
+      scim.mutate({
+        name,
+        groupIds: [args.groupId],
+        run: (directory, guard) => removeMembers(directory, args, guard),
+      }),
+    syncGroupMembers: (_, args, { scim }, { fieldName: name }) =>
+      scim.mutate({
+        name,
+        groupIds: [args.groupId],
+        isDryRun: args.dryRun ?? false,
+        run: (directory, guard) => syncMembers(directory, args, guard),
+      }),
+    addGroupOwners: (_, args, { scim }, { fieldName: name }) =>
+      scim.mutate({
+        name,
+        groupIds: [args.groupId],
+        run: (directory) => changeOwners(directory, 'addOwners', args),
+      }),
+    removeGroupOwners: (_, args, { scim }, { fieldName: name }) =>
+      scim.mutate({
+        name,
+        groupIds: [args.groupId],
+        run: (directory) => changeOwners(directory, 'removeOwners', args),
+      }),
   },
 
   GroupPayload: { group },

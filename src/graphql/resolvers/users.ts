@@ -1,4 +1,5 @@
 import type { GraphQLResolveInfo } from 'graphql';
+import { viewerOf } from '../../directory/access/viewer.js';
 import { listUsers } from '../../directory/reads/listings.js';
 import { groupsOfUser, groupsOwnedBy, transitiveGroupsOfUser } from '../../directory/reads/upward.js';
 import { loadUserByName } from '../../directory/reads/user-names.js';
@@ -46,6 +47,8 @@ function optional<Field extends OptionalField>(field: Field) {
 export const userResolvers: Resolvers = {
   Query: {
     directoryUser: (_, { id }, context, info) => loadUser(id, context, info),
+
+    directoryViewer: (_, __, { scim }) => viewerOf(scim.read(), scim.caller()),
 
     directoryUsersByIds(_, { ids }, context, info) {
       context.scim.read();

@@ -119,6 +119,8 @@ export class TrustedEditor implements GroupEditor {
     }
     const body = groupBody({ fields, members }, session.profile);
     const shown = await this.write((ifMatch) => putGroup(session, id, body, { ifMatch, ...SAFE_TO_REPEAT }));
+    // It no longer tells who should be there.
+    this.snapshot = undefined;
     const ignored = shown && notStored(fieldsNotShown(fields, shown, 'loosely'));
     const missed = shown?.inline?.complete ? difference(shown.inline.members, members) : undefined;
     return {
@@ -129,6 +131,7 @@ export class TrustedEditor implements GroupEditor {
 
   async patch(operations: PatchOperation[]): Promise<WriteReport> {
     await this.write((ifMatch) => patchGroup(this.session, this.id, operations, { ifMatch, ...RAW_PATCH }));
+    this.snapshot = undefined;
     return this.report();
   }
 

@@ -37,8 +37,7 @@ const pack = (text: string): Promise<Buffer> => promisify(gzip)(text, { level: 1
 const unpack = async (bytes: Buffer): Promise<string> => (await promisify(gunzip)(bytes)).toString();
 
 export function createRedisJournal(link: RedisLink, tenant: string): Journal {
-  // The braces put all of one mirror's keys on one node of a cluster.
-  const prefix = `${KEY_PREFIX}:mirror:${FORMAT}:{${fingerprint(tenant)}}`;
+  const prefix = `${KEY_PREFIX}:mirror:${FORMAT}:${fingerprint(tenant)}`;
   const [stream, snapshot, sweeper] = [`${prefix}:journal`, `${prefix}:snapshot`, `${prefix}:sweeper`];
   const replica = randomUUID();
   const run = (script: string, keys: string[], ...args: (string | number | Buffer)[]): Promise<unknown> =>
@@ -84,6 +83,6 @@ export function createRedisJournal(link: RedisLink, tenant: string): Journal {
     clear: async () => void (await link.attempt((redis) => redis.del(stream, snapshot))),
     lead: async () => (await run(LEAD, [sweeper], replica, LEASE_MS)) === 1,
     resign: async () => void (await run(RESIGN, [sweeper], replica)),
-    onGap: (listener) => link.listen({ up: () => undefined, down: listener }),
+    onGap: (listener) => link.listen({ down: listener }),
   };
 }

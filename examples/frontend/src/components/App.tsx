@@ -1,12 +1,15 @@
+import { useChangeFeed } from '../hooks/useChangeFeed';
 import { useRoute } from '../hooks/useRoute';
 import { GroupBrowser } from './GroupBrowser';
 import { GroupPage } from './GroupPage';
 import { PersonPage } from './PersonPage';
+import { RecentChanges } from './RecentChanges';
 
 export function App() {
-  const { groupId, personId } = useRoute();
+  const { groupId, personId, isHome } = useRoute();
+  const feed = useChangeFeed();
   return (
-    <div className={groupId || personId ? 'app has-page' : 'app'}>
+    <div className={isHome ? 'app' : 'app has-page'}>
       <GroupBrowser openGroupId={groupId} />
       <main>
         <a className="back" href="#">
@@ -17,7 +20,7 @@ export function App() {
         ) : personId ? (
           <PersonPage key={personId} id={personId} />
         ) : (
-          <p className="placeholder">Choose a group to see its members.</p>
+          <RecentChanges {...feed} />
         )}
       </main>
     </div>

@@ -1,12 +1,13 @@
 import { useQuery } from '@apollo/client/react';
 import { useState } from 'react';
+import { account, accounts, switchAccount } from '../account';
 import { GroupsDocument } from '../generated/graphql';
 import { useDebounced } from '../hooks/useDebounced';
-import { groupLink } from '../hooks/useRoute';
-import { sizeLabel } from '../labels';
 import { CreateGroupForm } from './CreateGroupForm';
 import { DialogButton } from './DialogButton';
+import { GroupLinks } from './GroupLinks';
 import { LoadMore } from './LoadMore';
+import { MyGroups } from './MyGroups';
 import { QueryStatus } from './QueryStatus';
 
 export function GroupBrowser({ openGroupId }: { openGroupId: string | null }) {
@@ -20,8 +21,20 @@ export function GroupBrowser({ openGroupId }: { openGroupId: string | null }) {
     <nav aria-label="Groups">
       <header>
         <h1>Groups</h1>
-        <DialogButton label="New group">{(close) => <CreateGroupForm onClose={close} />}</DialogButton>
+        {account.isAdministrator && (
+          <DialogButton label="New group">{(close) => <CreateGroupForm onClose={close} />}</DialogButton>
+        )}
       </header>
+      <select
+        aria-label="Signed in as"
+        value={account.label}
+        onChange={(event) => switchAccount(event.target.value)}
+      >
+        {accounts.map(({ label }) => (
+          <option key={label}>{label}</option>
+        ))}
+      </select>
+      <a href="#changes">Recent changes</a>
       <input
         type="search"
         aria-label="Search groups"
@@ -30,16 +43,13 @@ export function GroupBrowser({ openGroupId }: { openGroupId: string | null }) {
         onChange={(event) => setText(event.target.value)}
       />
       <div className="scrolls">
+        {!account.isAdministrator && !search && <MyGroups openGroupId={openGroupId} />}
         <QueryStatus query={query} empty={groups?.edges.length === 0 && empty} />
-        <ul>
-          {groups?.edges.map(({ node: { id, displayName, memberCount } }) => (
-            <li key={id}>
-              <a href={groupLink(id)} aria-current={id === openGroupId && 'page'}>
-                <strong>{displayName}</strong> <small>{sizeLabel(memberCount)}</small>
-              </a>
-            </li>
-          ))}
-        </ul>
+        <GroupLinks
+          label="All groups"
+          groups={groups?.edges.map(({ node }) => node) ?? []}
+          openGroupId={openGroupId}
+        />
         <LoadMore key={search} label="More groups" pageInfo={groups?.pageInfo} fetchMore={query.fetchMore} />
       </div>
     </nav>

@@ -1,5 +1,6 @@
 import { useQuery } from '@apollo/client/react';
 import { useState } from 'react';
+import { account } from '../account';
 import { GroupDocument, type GroupMemberOrder } from '../generated/graphql';
 import { useDebounced } from '../hooks/useDebounced';
 import { sizeLabel } from '../labels';
@@ -41,15 +42,21 @@ export function GroupPage({ id }: { id: string }) {
           <h2>{group.displayName}</h2>
           <p>{sizeLabel(group.memberCount)}</p>
         </hgroup>
-        <DialogButton label="Delete group">
-          {(close) => <DeleteGroupPrompt group={group} onClose={close} />}
-        </DialogButton>
-        <DialogButton label="Add group">
-          {(close) => <MemberPicker groupId={group.id} type="GROUP" onAdded={onAdded} onClose={close} />}
-        </DialogButton>
-        <DialogButton label="Add person" className="primary">
-          {(close) => <MemberPicker groupId={group.id} type="USER" onAdded={onAdded} onClose={close} />}
-        </DialogButton>
+        {account.isAdministrator && (
+          <>
+            <DialogButton label="Delete group">
+              {(close) => <DeleteGroupPrompt group={group} onClose={close} />}
+            </DialogButton>
+            <DialogButton label="Add group">
+              {(close) => <MemberPicker groupId={group.id} type="GROUP" onAdded={onAdded} onClose={close} />}
+            </DialogButton>
+          </>
+        )}
+        {group.viewerCanChangeMembers && (
+          <DialogButton label="Add person" className="primary">
+            {(close) => <MemberPicker groupId={group.id} type="USER" onAdded={onAdded} onClose={close} />}
+          </DialogButton>
+        )}
       </header>
       <p className="notice" role="status">
         {notice}

@@ -1,3 +1,4 @@
+import { account } from '../account';
 import type { MemberSummaryFragment } from '../generated/graphql';
 import { groupLink, personLink } from '../hooks/useRoute';
 import { memberLabel } from '../labels';
@@ -6,7 +7,7 @@ import { Identity } from './Identity';
 import { RemoveMemberPrompt } from './RemoveMemberPrompt';
 
 interface Props {
-  group: { id: string; displayName: string };
+  group: { id: string; displayName: string; viewerCanChangeMembers: boolean | null };
   member: MemberSummaryFragment;
   onRemoved: (name: string) => void;
 }
@@ -14,19 +15,22 @@ interface Props {
 export function MemberRow({ group, member, onRemoved }: Props) {
   const { id, type, user } = member;
   const label = memberLabel(member);
+  const canRemove = group.viewerCanChangeMembers && (type === 'USER' || account.isAdministrator);
   return (
     <li>
       <Identity {...label} href={type === 'GROUP' ? groupLink(id) : user ? personLink(id) : undefined} />
-      <DialogButton label="Remove" title={`Remove ${label.name}`} className="quiet">
-        {(close) => (
-          <RemoveMemberPrompt
-            group={group}
-            member={{ id, name: label.name }}
-            onRemoved={onRemoved}
-            onClose={close}
-          />
-        )}
-      </DialogButton>
+      {canRemove && (
+        <DialogButton label="Remove" title={`Remove ${label.name}`} className="quiet">
+          {(close) => (
+            <RemoveMemberPrompt
+              group={group}
+              member={{ id, name: label.name }}
+              onRemoved={onRemoved}
+              onClose={close}
+            />
+          )}
+        </DialogButton>
+      )}
     </li>
   );
 }

@@ -10,7 +10,7 @@ export const groupLink = (id: string): string => `#${new URLSearchParams({ group
 
 export const personLink = (id: string): string => `#${new URLSearchParams({ person: id })}`;
 
-export function useRoute(): { groupId: string | null; personId: string | null } {
+export function useRoute(): { groupId: string | null; personId: string | null; isHome: boolean } {
   const route = new URLSearchParams(useSyncExternalStore(onHashChange, () => location.hash.slice(1)));
-  return { groupId: route.get('group'), personId: route.get('person') };
+  return { groupId: route.get('group'), personId: route.get('person'), isHome: route.size === 0 };
 }

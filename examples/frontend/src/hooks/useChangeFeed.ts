@@ -1,0 +1,70 @@
+import { CombinedGraphQLErrors } from '@apollo/client';
+import { useEffect, useState } from 'react';
+import { cache, dropMember, forgetGroupSearches } from '../cache';
+import { client } from '../client';
+import { ChangesDocument, GroupDocument, type ChangeFragment } from '../generated/graphql';
+
+const POLL_MS = 2000;
+const SHOWN = 30;
+
+/** Names and sizes update by themselves, because each change selects its group. */
+function updateCache(changes: ChangeFragment[]): void {
+  for (const { kind, groupId, member } of changes) {
+    if (kind === 'MEMBER_REMOVED' && member) dropMember(groupId, member.id);
+    if (kind === 'GROUP_CREATED' || kind === 'GROUP_DELETED') forgetGroupSearches();
+  }
+  // Only the gateway knows where a new member goes in the open list.
+  const needsReading = (id: unknown) =>
+    changes.some(
+      ({ kind, groupId }) => groupId === id && (kind === 'MEMBER_ADDED' || kind === 'GROUP_DELETED'),
+    );
+  void client.refetchQueries({
+    include: [GroupDocument],
+    onQueryUpdated: ({ variables }) => needsReading(variables.id),
+  });
+}
+
+/** The changes since the page was opened, newest first. */
+export function useChangeFeed(): { changes: ChangeFragment[]; isFailing: boolean } {
+  const [changes, setChanges] = useState<ChangeFragment[]>([]);
+  const [isFailing, setFailing] = useState(false);
+
+  useEffect(() => {
+    let after: string | undefined;
+    let timer: number | undefined;
+    let isStopped = false;
+    async function poll() {
+      let hasMore = false;
+      try {
+        const { data } = await client.query({
+          query: ChangesDocument,
+          variables: { after },
+          fetchPolicy: 'network-only',
+        });
+        const page = data?.groupChanges;
+        if (isStopped || !page) return;
+        cache.evict({ fieldName: 'groupChanges', broadcast: false });
+        ({ cursor: after, hasMore } = page);
+        if (page.nodes.length > 0) {
+          updateCache(page.nodes);
+          setChanges((earlier) => [...[...page.nodes].reverse(), ...earlier].slice(0, SHOWN));
+        }
+        setFailing(false);
+      } catch (error) {
+        const hasExpired =
+          CombinedGraphQLErrors.is(error) && error.errors[0]?.extensions?.code === 'CURSOR_EXPIRED';
+        if (hasExpired) after = undefined;
+        if (hasExpired) void client.refetchQueries({ include: 'active' });
+        setFailing(!hasExpired);
+      }
+      if (!isStopped) timer = setTimeout(poll, hasMore ? 0 : POLL_MS);
+    }
+    timer = setTimeout(poll);
+    return () => {
+      isStopped = true;
+      clearTimeout(timer);
+    };
+  }, []);
+
+  return { changes, isFailing };
+}

@@ -1,0 +1,111 @@
+// Answers a query that Apollo has already parsed, validated and seen compiled, without its pipeline, which
+// takes longer than a whole answer from the mirror. Anything in the least unusual is left to Apollo.
+import type { FastifyReply, FastifyRequest } from 'fastify';
+import type { FormattedExecutionResult } from 'graphql';
+import { LRUCache } from 'lru-cache';
+import type { Execution } from '../graphql/executor.js';
+import { assertWithinLimits } from '../graphql/limits/operation.js';
+import type { Limits } from '../graphql/limits/limits.js';
+import { isObject, type JsonObject } from '../model/json.js';
+import type { CompiledExecution } from './apollo.js';
+import type { Reporter } from './reporting.js';
+import { extensionsOf, type Subgraph } from './subgraph.js';
+import { beginTrace } from './tracing.js';
+
+type Known = Pick<Execution, 'documentHash' | 'document' | 'operation'>;
+
+export interface KnownQueryParts {
+  subgraph: Subgraph;
+  execute: CompiledExecution;
+  limits: Limits;
+  report: Reporter;
+  showsCalls: boolean;
+}
+
+/** A syntax tree takes up to a hundred times the bytes of its text. */
+const CACHED_TEXT = 200_000;
+const JSON_TYPE = 'application/json; charset=utf-8';
+const GRAPHQL_TYPE = 'application/graphql-response+json; charset=utf-8';
+
+/** What Apollo answers with for the `Accept` of the common clients. */
+const TYPE_FOR_ACCEPT = new Map([
+  [undefined, JSON_TYPE],
+  ['*/*', JSON_TYPE],
+  ['application/json', JSON_TYPE],
+  ['application/graphql-response+json,application/json;q=0.9', GRAPHQL_TYPE],
+]);
+
+export class KnownQueries {
+  private readonly known = new LRUCache<string, Known>({
+    max: 500,
+    maxSize: CACHED_TEXT,
+    sizeCalculation: (_, text) => text.length,
+  });
+
+  constructor(private readonly parts: KnownQueryParts) {}
+
+  remember(text: string, query: Known): void {
+    if (!this.known.has(text)) this.known.set(text, query);
+  }
+
+  /** Undefined, with nothing done, where Apollo must answer. */
+  answer(request: FastifyRequest, reply: FastifyReply): Promise<FastifyReply> | undefined {
+    const { method, headers, body } = request;
+    const contentType = TYPE_FOR_ACCEPT.get(headers.accept);
+    const isPlain =
+      method === 'POST' &&
+      headers['content-type'] === 'application/json' &&
+      !headers['apollo-federation-include-trace'];
+    if (!isPlain || !contentType || !isObject(body) || typeof body.query !== 'string') return undefined;
+    const query = this.known.get(body.query);
+    if (!query || !asksOnlyFor(query, body)) return undefined;
+
+    const { subgraph, limits, execute } = this.parts;
+    const variables = (body.variables ?? {}) as JsonObject;
+    try {
+      assertWithinLimits(
+        { schema: subgraph.schema, document: query.document, operation: query.operation, variables },
+        limits,
+      );
+    } catch {
+      return undefined;
+    }
+    const run = execute({ ...query, variables });
+    return run && this.send(request, reply.type(contentType), query, run);
+  }
+
+  private async send(
+    request: FastifyRequest,
+    reply: FastifyReply,
+    { operation }: Known,
+    run: (context: unknown) => Promise<FormattedExecutionResult>,
+  ): Promise<FastifyReply> {
+    const { subgraph, report, showsCalls } = this.parts;
+    const context = await subgraph.context({ req: request.raw, res: reply.raw });
+    const startedAt = performance.now();
+    const { usage } = context.scim;
+    const endTrace = beginTrace(usage, request.headers.traceparent?.toString());
+    const result = await run(context);
+    const answer = { type: operation.operation, name: operation.name?.value.slice(0, 100), result };
+    endTrace?.(answer);
+    report(context.scim, answer, performance.now() - startedAt);
+    return reply.send(
+      JSON.stringify({
+        errors: result.errors,
+        data: result.data,
+        extensions: extensionsOf(usage, showsCalls),
+      }),
+    );
+  }
+}
+
+function asksOnlyFor(
+  { document, operation }: Known,
+  { operationName, variables, extensions }: JsonObject,
+): boolean {
+  const isSoleOperation = (): boolean =>
+    document.definitions.every((definition) => definition === operation || !('operation' in definition));
+  const isThatOperation = operationName == null ? isSoleOperation() : operationName === operation.name?.value;
+  const isPersisted = extensions != null && (!isObject(extensions) || 'persistedQuery' in extensions);
+  return isThatOperation && !isPersisted && (variables == null || isObject(variables));
+}

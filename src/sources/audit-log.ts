@@ -1,0 +1,61 @@
+// Where audit lines go: a stream or a file.
+import { appendFile } from 'node:fs/promises';
+import type { Writable } from 'node:stream';
+import { SettingsError } from '../config/read.js';
+import type { AuditLog } from '../directory/audit/record.js';
+import { DirectoryError } from '../model/errors.js';
+
+/** `onFailure` gets the lines that could not be written. They are tried again before the next mutation. */
+export async function openAuditLog(
+  target: string,
+  stream: Writable,
+  onFailure: (reason: string, lines: string[]) => void,
+): Promise<AuditLog | undefined> {
+  if (/^off$/i.test(target)) return undefined;
+  // The file is opened for each write, so it can be rotated by renaming, with no signal.
+  const append = /^stdout$/i.test(target)
+    ? writerTo(stream)
+    : (text: string) => appendFile(target, text, { mode: 0o600 });
+  const reasonOf = (error: unknown): string => (error as NodeJS.ErrnoException).code ?? 'an error';
+  await append('').catch((error: unknown) => {
+    throw new SettingsError([`AUDIT_LOG cannot be written (${reasonOf(error)}).`]);
+  });
+
+  let backlog = '';
+  let queue: Promise<unknown> = Promise.resolve();
+  /** Gives the reason when it fails. */
+  function flush(lines: string[]): Promise<string | undefined> {
+    const flushed = queue.then(async () => {
+      const text = backlog + lines.map((line) => `${line}\n`).join('');
+      const reason = await append(text).then(() => undefined, reasonOf);
+      // A full disk may have taken half a line, which must not run into the next.
+      backlog = reason && text ? `\n${text.trimStart()}` : '';
+      if (reason) onFailure(reason, lines);
+      return reason;
+    });
+    return (queue = flushed);
+  }
+
+  return {
+    async assertWritable() {
+      const reason = await flush([]);
+      if (reason)
+        throw new DirectoryError(
+          'UPSTREAM_UNAVAILABLE',
+          `The audit log cannot be written (${reason}), so nothing was changed.`,
+        );
+    },
+    write: async (lines) => void (await flush(lines)),
+  };
+}
+
+function writerTo(stream: Writable): (text: string) => Promise<void> {
+  // The callback below hears of a failure. With no listener, it would also end the process.
+  if (!stream.listeners('error').includes(ignore)) stream.on('error', ignore);
+  return (text) =>
+    new Promise((resolve, reject) =>
+      text ? stream.write(text, (error) => (error ? reject(error) : resolve())) : resolve(),
+    );
+}
+
+function ignore(): void {}

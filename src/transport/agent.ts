@@ -1,0 +1,115 @@
+// Connections: kept alive, through the proxy of the environment, and with the certificates to trust.
+import { readFileSync } from 'node:fs';
+import http from 'node:http';
+import https from 'node:https';
+import type { Duplex } from 'node:stream';
+import tls from 'node:tls';
+import { HttpsProxyAgent } from 'hpagent';
+import { getProxyForUrl } from 'proxy-from-env';
+
+// Under the five seconds after which many servers drop an idle connection. A create sent into
+// one just as it closes would have an unknown outcome.
+const IDLE_CONNECTION_MS = 4000;
+
+export interface AgentOptions {
+  /** Any URL of the one server that it connects to. */
+  target: string;
+  timeoutMs: number;
+  /** PEM certificates to trust beside Node's own. */
+  extraCa?: string;
+}
+
+/** The proxy setting cannot work. The message quotes none of it, since it may hold a password. */
+export class BadProxySetting extends Error {}
+
+/** The proxy gave no tunnel. The message is safe to show. */
+export class ProxyFailure extends Error {}
+
+const connected = new WeakSet<object>();
+
+/** Nothing is sent before the connection, and any TLS handshake, is complete. */
+export function hasConnected(socket: object | null | undefined): boolean {
+  return !!socket && connected.has(socket);
+}
+
+type OnConnection = (error: Error | null, socket: Duplex) => void;
+
+export function createAgent({ target, timeoutMs, extraCa }: AgentOptions): http.Agent {
+  const pooling = { keepAlive: true, timeout: IDLE_CONNECTION_MS };
+  const isSecure = new URL(target).protocol === 'https:';
+  const trust = trustWith(extraCa);
+  const proxy = proxyFor(target);
+  const agent = proxy
+    ? new HttpsProxyAgent({ ...pooling, ...trust, proxy, proxyRequestOptions: trust as object })
+    : isSecure
+      ? new https.Agent({ ...pooling, ...trust })
+      : new http.Agent(pooling);
+
+  const watch = (socket: Duplex | null | undefined): unknown =>
+    socket?.once(isSecure ? 'secureConnect' : 'connect', () => connected.add(socket));
+  const connect = agent.createConnection.bind(agent);
+  agent.createConnection = (options, done?: OnConnection) => {
+    if (!proxy) {
+      const socket = connect(options, done);
+      watch(socket);
+      return socket;
+    }
+    // hpagent would allow the tunnel only the time for which a connection may idle.
+    return connect({ ...options, timeout: timeoutMs }, (error, socket) => {
+      watch(socket);
+      done?.(error && explainProxyFailure(error), socket);
+    });
+  };
+  return agent;
+}
+
+/** Naming any certificate replaces Node's whole list, so that list is named too. */
+export function trustWith(extraCa: string | undefined): { secureContext?: tls.SecureContext } {
+  if (!extraCa) return {};
+  const { getCACertificates } = tls as { getCACertificates?: () => string[] };
+  const usual = getCACertificates?.() ?? [...tls.rootCertificates, ...nodeExtraCertificates()];
+  return { secureContext: tls.createSecureContext({ ca: [...usual, extraCa] }) };
+}
+
+function nodeExtraCertificates(): string[] {
+  try {
+    return [readFileSync(process.env.NODE_EXTRA_CA_CERTS ?? '', 'utf8')];
+  } catch {
+    // Node has warned of a file that it could not read.
+    return [];
+  }
+}
+
+/** Plain HTTP is for loopback and private networks, and goes direct. */
+export function proxyFor(target: string): URL | undefined {
+  if (!target.toLowerCase().startsWith('https:') || !getProxyForUrl(target)) return undefined;
+  const name =
+    ['https_proxy', 'HTTPS_PROXY', 'all_proxy', 'ALL_PROXY'].find((each) => process.env[each]) ??
+    'HTTPS_PROXY';
+  const text = (process.env[name] ?? '').trim().replace(/^(["'])(.*)\1$/, '$2');
+  // As curl does. proxy-from-env would take the target's scheme.
+  const spelled = text.includes('://') ? text : `http://${text}`;
+  const url = URL.canParse(spelled) ? new URL(spelled) : undefined;
+  if (url && !/^https?:$/.test(url.protocol))
+    throw new BadProxySetting(`${name} must be an http:// or https:// proxy.`);
+  // A password with a bare "#", "?" or "/" can leave a URL that parses, with the wrong host.
+  if (url && url.pathname === '/' && !/[#?]/.test(text) && isDecodable(url.username + url.password))
+    return url;
+  throw new BadProxySetting(
+    `${name} must be a URL such as http://user:password@host:3128. Percent-encode #, ?, / and % in the password.`,
+  );
+}
+
+function isDecodable(text: string): boolean {
+  try {
+    return decodeURIComponent(text) !== undefined;
+  } catch {
+    return false;
+  }
+}
+
+function explainProxyFailure({ message, code }: NodeJS.ErrnoException): ProxyFailure {
+  const status = /^Bad response: (\d+)$/.exec(message)?.[1];
+  const problem = status ? `refused the tunnel (${status})` : `gave no tunnel (${code ?? 'no answer'})`;
+  return new ProxyFailure(`the proxy in HTTPS_PROXY ${problem}`);
+}

@@ -39,7 +39,7 @@ export function* applyWrite(
   } else if (group && (write.isNew || write.members || state.held.has(id))) {
     putGroup(state, group, at, changes);
   }
-  if (state.held.has(id)) yield* applyMembers(state, write, changes);
+  if (state.held.has(id)) yield* applyMembers(state, write, recentOf(state, id, at), changes);
 
   const own = changes.slice(firstChange);
   const idsOfKind = (kind: Change['kind']): string[] =>
@@ -63,11 +63,14 @@ export function* applyWrite(
   );
 }
 
-function* applyMembers(state: MirrorState, write: WriteEnd, changes: Change[]): Steps {
+function* applyMembers(state: MirrorState, write: WriteEnd, earlier: Recent, changes: Change[]): Steps {
   const { id, added = [] } = write;
   const { members: before, predatesFeed } = state.held.get(id) ?? {};
+  const replied = write.members?.map((member) => state.typed(member));
   const shown =
-    write.members?.map((member) => state.typed(member)) ?? before ?? (write.isNew ? [] : undefined);
+    (replied && !write.isRewrite ? withEarlierWrites(replied, before ?? [], earlier) : replied) ??
+    before ??
+    (write.isNew ? [] : undefined);
   if (!shown || (predatesFeed && state.isReady)) return;
 
   const removed = new Set(write.removed);
@@ -81,6 +84,13 @@ function* applyMembers(state: MirrorState, write: WriteEnd, changes: Change[]): 
   if (edit || !before) yield* editMembers(state, id, edit ?? [], changes);
   if (write.members) update(state, id, { source: 'inline', hasOwnOrder: false });
   if (joining.length > 0) update(state, id, { hasOwnOrder: true });
+}
+
+/** A write's reply can lag like any read, and must not undo the write before it. */
+function withEarlierWrites(replied: Member[], held: Member[], { added, removed }: Recent): Member[] {
+  const [gone, unshown] = [new Set(removed), new Set(added)];
+  for (const { id } of replied) unshown.delete(id);
+  return replied.filter(({ id }) => !gone.has(id)).concat(held.filter(({ id }) => unshown.has(id)));
 }
 
 function asMember(state: MirrorState, reference: MemberReference): Member {

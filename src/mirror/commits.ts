@@ -34,6 +34,8 @@ export interface WriteEnd {
   added?: MemberReference[];
   removed?: string[];
   isNew?: boolean;
+  /** It may have added or removed anyone, beyond those named here. */
+  isRewrite?: boolean;
   isGone?: boolean;
   /** The write may have done more than is told here. */
   isUncertain?: boolean;

@@ -1,10 +1,9 @@
 // The mirror as a source for reads. Whatever it cannot vouch for, the live source answers.
-import { pageById } from '../model/by-id.js';
 import type { ChangePage, ChangesRequest } from '../model/changes.js';
 import { DirectoryError } from '../model/errors.js';
 import type { GroupIndex } from '../model/group-index.js';
-import type { MemberPosition, Page, TrailPosition } from '../model/pages.js';
-import { memberKey, type Group, type Member, type User } from '../model/resources.js';
+import type { Page, TrailPosition } from '../model/pages.js';
+import type { Group, Member, User } from '../model/resources.js';
 import type {
   DirectoryRules,
   Found,
@@ -16,15 +15,13 @@ import type {
   ReadActivity,
   ReadSource,
 } from '../model/source.js';
-import { sliceByTrail } from '../model/trail.js';
 import { pageOfChanges } from './feed-pages.js';
 import { groupKey } from './member-index.js';
+import { canServe, pageOf, pageOfMembers, type MemberPage } from './pages.js';
 import { searchGroups, searchUsers, userTest } from './search.js';
-import type { HeldGroup, MirrorState } from './state.js';
+import type { MirrorState } from './state.js';
 import { runInSteps } from './steps.js';
 import type { MirrorView } from './view.js';
-
-type MemberPage = Page<Member, MemberPosition>;
 
 export class MirrorSource implements ReadSource {
   readonly activity: ReadActivity;
@@ -115,9 +112,10 @@ export class MirrorSource implements ReadSource {
       // Where lists leave fields out, the mirror cannot search by them.
       const isSearchable = listing.filter === true || !state.users.get(state.userIds[0] ?? '')?.readVia;
       if (!test || !isSearchable || !canServe(listing, usersAreById)) return undefined;
-      return this.usersIn(state, false, async () =>
-        pageOf(await runInSteps(searchUsers(state, test)), listing, usersAreById),
-      );
+      return this.usersIn(state, listing.detailed, async (describe) => {
+        const found = pageOf(await runInSteps(searchUsers(state, test)), listing, usersAreById);
+        return this.view.read(() => ({ ...found, nodes: found.nodes.map(describe) as User[] }));
+      });
     });
     return page ?? this.live.listUsers(listing);
   }
@@ -239,37 +237,4 @@ async function withRest<T>(
   const rest = await readRest(missing).catch((error: unknown) => missing.map(() => error as DirectoryError));
   let next = 0;
   return found.map((result) => (result === undefined ? (rest[next++] ?? null) : result));
-}
-
-/** A walk that the directory began in an order or with a cursor of its own must go on there. */
-function canServe({ hasRawFilter, order, from }: Listing, isById: boolean): boolean {
-  const isOtherOrder = 'trail' in from && !order && (from.byId ?? false) !== isById;
-  return !hasRawFilter && !from.page && !isOtherOrder;
-}
-
-function pageOf<T extends { id: string }>(
-  items: T[],
-  { from, first, order }: Listing,
-  isById: boolean,
-): Page<T, TrailPosition> {
-  const page = sliceByTrail(items, from, first);
-  return isById && !order
-    ? { ...page, positionAfter: (index) => ({ ...page.positionAfter(index), byId: true }) }
-    : page;
-}
-
-function pageOfMembers(
-  held: HeldGroup | undefined,
-  { type, after, first }: MembersRequest,
-): MemberPage | undefined {
-  if (!held?.members) return undefined;
-  const { source, hasOwnOrder } = held;
-  const members = type ? held.members.filter((member) => member.type === type) : held.members;
-  // The next sweep may move someone whom the gateway added. In order of id, no walk can miss them for that.
-  if (after ? 'id' in after : hasOwnOrder)
-    return pageById(members, memberKey, after as { id: string } | undefined, first);
-  const position = after as Exclude<MemberPosition, { id: string }> | undefined;
-  if (position && position.source !== source) return undefined;
-  const page = sliceByTrail(members, position, first);
-  return { ...page, positionAfter: (index) => ({ ...page.positionAfter(index), source }) };
 }

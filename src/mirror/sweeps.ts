@@ -77,7 +77,10 @@ export class Sweeps {
     const order = { path: 'meta.lastModified', descending: true } as const;
     const hasMoved = ({ id, meta }: Group): boolean => {
       const held = this.replica.state.held.get(id)?.group.meta;
-      return !held || held.lastModified !== meta.lastModified || held.version !== meta.version;
+      // Some directories give a version only in the header of a read by id.
+      return (
+        !held || held.lastModified !== meta.lastModified || held.version !== (meta.version ?? held.version)
+      );
     };
     const moved: Group[] = [];
     for (let from: Listing['from'] = START, pages = 0; pages < MAX_POLLED_PAGES; pages++) {

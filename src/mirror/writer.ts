@@ -139,7 +139,11 @@ function endOf(
 function endOfRewrite(report: WriteReport, offered: MemberReference[]): WriteEnd {
   const end = endOf(report, offered);
   const wentMemberByMember = report.added !== undefined && offered.length > 0;
-  return { ...end, isUncertain: end.isUncertain || !end.group || !(end.members ?? wentMemberByMember) };
+  return {
+    ...end,
+    isRewrite: true,
+    isUncertain: end.isUncertain || !end.group || !(end.members ?? wentMemberByMember),
+  };
 }
 
 function endOfCreate(report: WriteReport, { members = [] }: GroupDraft): WriteEnd {

@@ -120,8 +120,7 @@ export class ScimSession {
     this.budget.beginWriting();
     const call = this.newCall(method, root + path);
     call.write = policy;
-    // Elsewhere the write may be putting members back, which must not stop halfway.
-    if (this.profile.isTrusted) call.stop = this.options.stop;
+    if (!this.budget.isPuttingBack) call.stop = this.options.stop;
     if (ifMatch !== undefined) call.headers['if-match'] = ifMatch;
     if (body !== undefined) {
       call.headers['content-type'] = this.profile.contentType;

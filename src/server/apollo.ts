@@ -13,13 +13,13 @@ import {
   ApolloServerPluginUsageReportingDisabled,
 } from '@apollo/server/plugin/disabled';
 import { ApolloServerPluginInlineTrace } from '@apollo/server/plugin/inlineTrace';
-import type { DocumentNode, FormattedExecutionResult, GraphQLError, GraphQLFormattedError } from 'graphql';
+import type { DocumentNode, GraphQLError, GraphQLFormattedError } from 'graphql';
 import { LRUCache } from 'lru-cache';
 import type { Logger } from 'pino';
 import type { GatewayContext } from '../graphql/context.js';
-import { createCompilingExecutor, type Execution } from '../graphql/executor.js';
+import { createCompilingExecutor } from '../graphql/executor.js';
 import { buildGatewaySchema } from '../graphql/schema.js';
-import type { KnownQueries } from './known-queries.js';
+import type { CompiledExecution, KnownQueries } from './known-queries.js';
 import type { Subgraph } from './subgraph.js';
 
 type Options = ApolloServerOptions<GatewayContext>;
@@ -54,10 +54,6 @@ export function createApolloServer(
     ],
   });
 }
-
-export type CompiledExecution = (
-  execution: Execution,
-) => ((context: unknown) => Promise<FormattedExecutionResult>) | undefined;
 
 export function createCompiledExecution(
   { serverOptions: { formatError } }: Subgraph,

@@ -7,10 +7,13 @@ import type { Execution } from '../graphql/executor.js';
 import { assertWithinLimits } from '../graphql/limits/operation.js';
 import type { Limits } from '../graphql/limits/limits.js';
 import { isObject, type JsonObject } from '../model/json.js';
-import type { CompiledExecution } from './apollo.js';
 import type { Reporter } from './reporting.js';
 import { extensionsOf, type Subgraph } from './subgraph.js';
 import { beginTrace } from './tracing.js';
+
+export type CompiledExecution = (
+  execution: Execution,
+) => ((context: unknown) => Promise<FormattedExecutionResult>) | undefined;
 
 type Known = Pick<Execution, 'documentHash' | 'document' | 'operation'>;
 

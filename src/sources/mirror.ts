@@ -11,7 +11,7 @@ import { Usage } from '../model/usage.js';
 import type { ScimClient } from '../scim/client.js';
 import { ScimSession } from '../scim/session.js';
 import { LiveSource } from '../scim/source.js';
-import type { Access } from './connection.js';
+import type { Access } from './access.js';
 import type { Credential } from '../transport/credentials.js';
 import type { Observer } from '../transport/observer.js';
 import { RequestBudget } from '../transport/request-budget.js';

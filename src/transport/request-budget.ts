@@ -23,6 +23,7 @@ export class RequestBudget implements ReadActivity {
   readsInFlight = 0;
   readsEnded = 0;
   onIdle?: () => void;
+  isPuttingBack = false;
 
   private readonly interrupters = new Set<(reason: DirectoryError) => void>();
   private deadlineTimer?: NodeJS.Timeout;
@@ -95,6 +96,7 @@ export class RequestBudget implements ReadActivity {
 
   /** For putting members back, which must not stop halfway because the request began long ago. */
   renewDeadline(): void {
+    this.isPuttingBack = true;
     this.deadline = Date.now() + this.limits.deadlineMs;
   }
 

@@ -85,7 +85,12 @@ function randomQueries(groupIds, users, isWebex) {
         ([{ id, userName }, fields]) =>
           `{ directoryUser(id: "${id}") { ${fields} } directoryUsersByUserNames(userNames: ["${userName.toUpperCase()}"]) { id } }`,
       ),
-    text.map((search) => `{ directoryUsers(search: "${search}", first: 9) { ${page} nodes { userName } } }`),
+    fc
+      .tuple(text, ofUser)
+      .map(
+        ([search, fields]) =>
+          `{ directoryUsers(search: "${search}", first: 9) { ${page} nodes { userName ${fields} } } }`,
+      ),
   );
 }
 
@@ -214,6 +219,24 @@ test('own writes show at once, and one of unknown outcome is read live', async (
     data: { groups: { nodes: [group] } },
     extensions: { directoryCalls: 0 },
   });
+});
+
+test("a write's reply that lags does not undo the write before it, and one with no members empties nothing", async () => {
+  const directory = await startDirectory();
+  const [ann, bo, cy] = directory.addUsers(3);
+  const id = directory.addGroup('Team', [ann, bo]);
+  const { one, cursorNow, follow } = await startMirror(directory);
+  const cursor = await cursorNow();
+  await one(op.REMOVE, { id, members: asMembers([ann]) });
+  directory.proxy.edit(/PATCH/, (body) => body.members.push({ value: ann, type: 'user' }));
+  await one(op.ADD, { id, members: asMembers([cy]) });
+  directory.proxy.edit(/PATCH/, (body) => delete body.members);
+  await one(op.REMOVE, { id, members: asMembers([cy]) });
+  expect((await follow(cursor)).changes).toEqual([
+    ['MEMBER_REMOVED', id, ann],
+    ['MEMBER_ADDED', id, cy],
+    ['MEMBER_REMOVED', id, cy],
+  ]);
 });
 
 test('a sync plans from the directory, not from the mirror', async () => {

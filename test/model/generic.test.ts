@@ -4,28 +4,12 @@ import { expect, test } from '@jest/globals';
 import fc from 'fast-check';
 import * as op from '../support/operations.js';
 import { scimError } from '../support/proxy.js';
+import { QUIRKS } from '../support/quirks.js';
 import { createQuirkyDirectory, serveAnswers } from '../support/quirky-directory.js';
 import { asMembers, codesOf, idsOf, sorted, startGateway, times, userCodes } from '../support/world.js';
 
 const RUNS = Number(process.env.MODEL_RUNS ?? 150);
 const SEED = Number(process.env.MODEL_SEED ?? 7644);
-
-const QUIRKS = [
-  ...['page', 'running', 'capped', 'none'].map((total) => ({ total })),
-  { pageCap: 10 },
-  { swapsEnds: 'later' },
-  { maxTerms: 2 },
-  { lagsByReads: 2 },
-  { appliesOnlyFirst: 1 },
-  { refusesCountOver: 5 },
-  ...`ignoresStartIndex refusesPaging cursorOnRequest roundsStartIndex laterPagesShift noSort ignoresSort refusesSort noConfig
-    onlyEq swFindsNothing orFindsNothing ignoresFilters mindsCase noGroupsFilter noMembersFilter
-    membersOnRequest neverShowsMembers listsOmitMembers showsEmptyLists usersLackGroups emptiesSelected slimLists
-    removalWipes addOverwrites renameWipes postIgnoresMembers putIgnoresMembers failsOnPresent listsTwice failsOnAbsent
-    patchesOnlyMembers noPatch onlyEchoes ignoresDelete ignoresFilteredRemoval removesByValueList noVersions answers204`
-    .split(/\s+/)
-    .map((name) => ({ [name]: true })),
-];
 
 /** docs/guarantees.md lists these under "What no read can detect". */
 const hidesMembersUndetectably = (quirks) =>

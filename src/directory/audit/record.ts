@@ -35,6 +35,8 @@ export function auditLine(
   entry: AuditEntry,
 ): string {
   const { groupId, outcome, effect, errorCodes } = entry;
+  // A rewrite may go by one PUT and then member by member. Only the comparison covers both.
+  const compared = outcome === 'applied' && !effect?.isIncomplete ? effect : undefined;
   const record = {
     type: 'audit',
     time: new Date().toISOString(),
@@ -43,8 +45,8 @@ export function auditLine(
     action,
     groupId: groupId?.slice(0, MAX_ID_LENGTH) ?? null,
     outcome,
-    added: entry.added ?? effect?.added ?? [],
-    removed: entry.removed ?? effect?.removed ?? [],
+    added: compared?.added ?? entry.added ?? effect?.added ?? [],
+    removed: compared?.removed ?? entry.removed ?? effect?.removed ?? [],
     pending: entry.pending ?? [],
     lost: entry.lost ?? [],
     fields: effect?.fields ?? [],

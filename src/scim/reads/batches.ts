@@ -8,7 +8,7 @@ import { isRefusal } from '../../transport/failures.js';
 import type { Collection } from './collection.js';
 import { pageSource } from './requests.js';
 import { isDocumented } from './search/filter-support.js';
-import { changedLately } from './search/search.js';
+import { changedLately } from './search/lag.js';
 
 /** One result for each of at most BATCH_SIZE distinct ids. Throws when the batch as a whole fails. */
 export async function getMany<T extends Resource>(

@@ -1,5 +1,4 @@
 // A search gives the list that was asked for, or an error.
-import { lookUp } from '../../../model/attributes.js';
 import { asDirectoryError, DirectoryError, hasCode } from '../../../model/errors.js';
 import { matches, valuesAt } from '../../../model/filter-match.js';
 import { assertFilterFits, printFilter, type Filter, type FilterNode } from '../../../model/filter.js';
@@ -10,6 +9,7 @@ import type { Collection } from '../collection.js';
 import { collect, toPage } from '../paging/collect.js';
 import { pageSource, type ListOrder } from '../requests.js';
 import { filterWorks, ignoresEveryFilter, isIgnored, isKnownToFail, noteResults } from './filter-support.js';
+import { changedLately } from './lag.js';
 import { namesOnlyUsualAttributes, scan } from './scan.js';
 import { isReallySorted } from './sorting.js';
 
@@ -22,9 +22,6 @@ export interface Search {
 }
 
 type FilteredSearch = Search & { filter: FilterNode };
-
-/** How long Webex's searches may go on seeing a resource's old state. */
-const SEARCH_LAG_MS = 30_000;
 
 export async function search<T extends Resource>(
   collection: Collection<T>,
@@ -59,11 +56,6 @@ export async function search<T extends Resource>(
     throw cannot('sort this way: it answered in another order');
   }
   return page;
-}
-
-/** A search may not have caught up with this resource yet. */
-export function changedLately({ raw }: Resource): boolean {
-  return Date.now() - Date.parse(String(lookUp(raw, 'meta.lastModified'))) < SEARCH_LAG_MS;
 }
 
 async function askDirectory<T extends Resource>(

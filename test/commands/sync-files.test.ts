@@ -53,6 +53,16 @@ test.each([
     workbook({ Notes: [['Read me']], People: [['Staff'], [], ['Name', 'Email'], ['Ann', A], ['Bo', B]] }),
     [4, 5],
   ],
+  [
+    'a workbook with shared, formatted and computed text',
+    workbook(
+      {
+        People: `<row r="2"><c r="B2" t="s"><v>1</v></c></row><row><c s="1"/><c t="str"><f>LOWER(A1)</f><v>${B}</v></c></row>`,
+      },
+      '<si><t/></si><si><r><t>Ann &lt;ann</t></r><r><t>@example.com&gt;_x000D_</t></r><rPh><t>an</t></rPh></si>',
+    ),
+    [2, 3],
+  ],
 ])('%s', async (_, content, rows) => {
   expect((await entriesIn(content)).map(({ row, userName }) => [row, unwrapUserName(userName)])).toEqual([
     [rows[0], A],

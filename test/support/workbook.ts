@@ -12,11 +12,12 @@ function rowXml(cells, index) {
 }
 
 /** Each sheet is a list of rows, or the XML of its rows. */
-export function workbook(sheets) {
+export function workbook(sheets, sharedStrings = '') {
   const names = Object.keys(sheets);
   const files = {
     'xl/workbook.xml': `<workbook ${MAIN} xmlns:r="${RELATIONS}"><sheets>${names.map((name, index) => `<sheet name="${name}" sheetId="${index + 1}" r:id="r${index}"/>`).join('')}</sheets></workbook>`,
-    'xl/_rels/workbook.xml.rels': `<Relationships>${names.map((_, index) => `<Relationship Id="r${index}" Type="${RELATIONS}/worksheet" Target="worksheets/sheet${index}.xml"/>`).join('')}</Relationships>`,
+    'xl/_rels/workbook.xml.rels': `<Relationships>${names.map((_, index) => `<Relationship Id="r${index}" Type="${RELATIONS}/worksheet" Target="worksheets/sheet${index}.xml"/>`).join('')}<Relationship Id="s" Type="${RELATIONS}/sharedStrings" Target="/xl/sharedStrings.xml"/></Relationships>`,
+    'xl/sharedStrings.xml': `<sst ${MAIN}>${sharedStrings}</sst>`,
   };
   Object.values(sheets).forEach((rows, index) => {
     const xml = Array.isArray(rows) ? rows.map(rowXml).join('') : rows;

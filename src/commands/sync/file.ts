@@ -2,7 +2,7 @@
 import { createReadStream } from 'node:fs';
 import { CommandError } from '../messages.js';
 import { decodeText } from './decode.js';
-import { MAX_FILE_BYTES, tooLarge } from './limits.js';
+import { assertGridFits, MAX_FILE_BYTES, tooLarge } from './limits.js';
 import { parseTable } from './text-table.js';
 
 const ZIP = '504b0304';
@@ -19,7 +19,12 @@ export async function readTable(
       'This is an .xls workbook, or one with a password. Save it as plain .xlsx or CSV.',
     );
   if (signature === ZIP) return (await import('./workbook.js')).readSheet(bytes, options.sheet);
-  return parseTable(decodeText(bytes, options.encoding));
+  const rows = parseTable(decodeText(bytes, options.encoding));
+  assertGridFits(
+    rows.length,
+    rows.reduce((most, { length }) => Math.max(most, length), 0),
+  );
+  return rows;
 }
 
 async function readBytes(path: string): Promise<Buffer> {

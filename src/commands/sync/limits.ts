@@ -5,8 +5,14 @@ const MEGABYTE = 1_000_000;
 export const MAX_ROWS = 500_000;
 export const MAX_FILE_BYTES = 100 * MEGABYTE;
 export const MAX_UNPACKED_BYTES = 200 * MEGABYTE;
-/** A sheet is held as a full grid, however few of its cells are filled. */
-export const MAX_CELLS = 10_000_000;
+/** Every column is looked through, however few of its cells are filled. */
+const MAX_CELLS = 10_000_000;
+
+/** One more row is allowed, for a header. */
+export function assertGridFits(rows: number, columns: number): void {
+  if (rows > MAX_ROWS + 1) throw tooLarge('rows');
+  if (rows * columns > MAX_CELLS) throw tooLarge('cells');
+}
 
 export function tooLarge(limit: 'rows' | 'bytes' | 'unpacked' | 'cells'): CommandError {
   const described = {

@@ -17,7 +17,7 @@ const WORKLOADS = [
 const FLAGS = {
   workloads: { default: WORKLOADS.join(), help: 'the workloads to run' },
   only: { default: Object.keys(CONTENDERS).join(), help: 'the contenders to run' },
-  warmup: { default: '20', help: 'seconds of warm-up for each contender in each workload' },
+  warmup: { default: '10', help: 'seconds of warm-up for each contender in each workload' },
   rounds: { default: '5', help: 'rounds of measurement' },
   seconds: { default: '3', help: 'seconds of load for each contender in each round' },
   connections: { default: '10', help: 'connections under load, each with its own token' },

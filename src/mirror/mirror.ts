@@ -5,7 +5,6 @@ import type { Journal } from '../model/journal.js';
 import type { ReadSource } from '../model/source.js';
 import { GROUP_LIST } from './commits.js';
 import { Replica } from './replica.js';
-import { MirrorState } from './state.js';
 import { AwaitsSecondSweep, Sweeps, TooLarge } from './sweeps.js';
 
 export interface MirrorOptions {
@@ -43,7 +42,9 @@ export class Mirror {
   private readonly notBefore = { sweep: 0, poll: 0, settle: 0 };
 
   constructor(readonly options: MirrorOptions) {
-    this.replica = new Replica(options.journal);
+    this.replica = new Replica(options.journal, (cause) =>
+      this.logFailure(cause, 'the mirror in Redis could not be read, and starts afresh'),
+    );
     this.isLeader = !options.journal;
     this.sweeps = new Sweeps(this.replica, () => options.open(this.stopWork.signal), options.maxSize);
   }
@@ -166,7 +167,7 @@ export class Mirror {
     const { log, maxSize } = this.options;
     if (error instanceof TooLarge) {
       this.halt();
-      this.replica.state = new MirrorState();
+      this.replica.retire();
       log.error(
         { maxSize },
         'the mirror is off, and reads go live: the organization is larger than MIRROR_MAX_SIZE',

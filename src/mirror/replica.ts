@@ -21,10 +21,14 @@ export class Replica {
   private lastEntryId?: string;
   private snapshotSequence = 0;
   private isLoading = false;
+  private isRetired = false;
   private mayHaveMissedWrites = false;
   private ownWritesLagUntil = 0;
 
-  constructor(private readonly journal?: Journal) {
+  constructor(
+    private readonly journal: Journal | undefined,
+    private readonly onDamage: (cause: unknown) => void,
+  ) {
     journal?.onGap(() => (this.mayHaveMissedWrites = true));
     if (!journal) void this.commit({ kind: 'start' });
   }
@@ -46,12 +50,20 @@ export class Replica {
   /** True once the state holds every commit that was made before this call. */
   catchUp(): Promise<boolean> | boolean {
     if (!this.journal) return true;
-    if (this.isLoading) return false;
+    if (this.isLoading || this.isRetired) return false;
     // One that has begun may have passed the latest commit by, so only one that is still waiting is shared.
     return (this.nextCatchUp ??= this.inTurn(() => {
       this.nextCatchUp = undefined;
-      return this.follow(this.journal as Journal).finally(() => (this.isLoading = false));
+      const journal = this.journal as Journal;
+      return this.follow(journal)
+        .catch((error: unknown) => this.discard(journal, error))
+        .finally(() => (this.isLoading = false));
     }));
+  }
+
+  /** Frees the memory. Own writes still go to the journal, for replicas that go on. */
+  retire(): void {
+    [this.state, this.isRetired] = [new MirrorState(), true];
   }
 
   async compact(): Promise<void> {
@@ -88,6 +100,14 @@ export class Replica {
         return true;
       }
     }
+    return false;
+  }
+
+  /** An entry that cannot be applied would stop every replica at the same place for ever. */
+  private async discard(journal: Journal, cause: unknown): Promise<false> {
+    [this.state, this.lastEntryId, this.mayHaveMissedWrites] = [new MirrorState(), undefined, true];
+    this.onDamage(cause);
+    await journal.clear();
     return false;
   }
 

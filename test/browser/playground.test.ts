@@ -1,11 +1,11 @@
 import { afterAll, afterEach, beforeAll, beforeEach, expect, test } from '@jest/globals';
-import type { Browser, Page } from 'playwright-core';
+import type { Browser, Page, Request } from 'playwright-core';
 import { createGateway } from '../../src/index.js';
 import { launchChromium, openWatchedPage } from './chromium.js';
 
 const EXAMPLES = ['Search', 'Members', 'Create', 'Update', 'Delete', 'Nested', 'Sync', 'Bulk'];
 
-const gateway = createGateway({ PORT: 0, LOG_LEVEL: 'silent' });
+const gateway = createGateway({ PORT: 0, AUDIT_LOG: 'off', LOG_LEVEL: 'silent' });
 let url: string;
 let browser: Browser;
 let page: Page;
@@ -31,14 +31,17 @@ afterEach(async () => {
 const tab = (name: string) => page.getByText(name, { exact: true }).first();
 const editor = () => page.locator('.CodeMirror').first();
 
+/** Playground can miss a click that comes just after a change of tab, so it gets another. */
 async function run(): Promise<{ data?: unknown; errors?: unknown }> {
-  const [response] = await Promise.all([
-    page.waitForResponse((reply) =>
-      /"operationName":"(?!Introspection)/.test(reply.request().postData() ?? ''),
-    ),
-    page.getByTitle('Execute Query').click(),
-  ]);
-  return response.json();
+  const isExample = (request: Request) =>
+    request.method() === 'POST' && !request.postData()?.includes('IntrospectionQuery');
+  for (let clicks = 1; ; clicks++) {
+    const sending = page.waitForRequest(isExample, { timeout: 5000 }).catch(() => undefined);
+    await page.getByTitle('Execute Query').click();
+    const request = await sending;
+    if (request) return (await request.response())?.json();
+    if (clicks === 4) throw new Error('Playground sent nothing.');
+  }
 }
 
 async function editFirstExample(comment: string): Promise<void> {

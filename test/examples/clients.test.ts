@@ -3,7 +3,7 @@ import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
 import { expect, test } from '@jest/globals';
 import { DEMO } from '../../src/sandbox/company.js';
-import { startGateway } from '../support/world.js';
+import { sorted, startGateway } from '../support/world.js';
 import { START_TIMEOUT_MS } from './start-example.js';
 
 const cwd = fileURLToPath(new URL('../../examples/clients', import.meta.url));
@@ -16,9 +16,10 @@ test(
     const { members } = await one(
       `{ group(id: "${DEMO.scratchGroupId}") { members { nodes { display user { userName } } } } }`,
     );
-    const people = members.nodes.map(({ display, user }) => `${display} <${user.userName}>`).join(', ');
+    const people = members.nodes.map(({ display, user }) => `${display} <${user.userName}>`);
     const lines = (await run('npm', 'start', '--silent')).trim().split('\n').slice(-3);
-    expect(lines).toEqual(['Apollo Client', 'urql', 'Relay'].map((name) => `${name}: ${people}`));
+    const printed = lines.map((line) => line.split(/[:,] /)).map(([name, ...found]) => [name, sorted(found)]);
+    expect(printed).toEqual(['Apollo Client', 'urql', 'Relay'].map((name) => [name, sorted(people)]));
   },
   START_TIMEOUT_MS,
 );

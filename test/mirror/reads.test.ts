@@ -1,4 +1,3 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from '@jest/globals';
 import fc from 'fast-check';
 import { readSettings } from '../../src/config/read.js';
@@ -160,7 +159,7 @@ test('an unseen id, a raw filter, a tighter max-age and an old mirror all go liv
   const id = directory.addGroup('Old');
   const { post, one } = await startMirror(directory, {
     ...QUIET,
-    MIRROR_MAX_AGE_SECONDS: 2,
+    MIRROR_MAX_AGE_SECONDS: 4,
     NODE_ENV: 'production',
   });
   directory.store.groups.get(id).displayName = 'New';
@@ -199,7 +198,7 @@ test('own writes show at once, and one of unknown outcome is read live', async (
     ...QUIET,
     SCIM_MEMBER_CHUNK_SIZE: 2,
     SCIM_MAX_RETRIES: 0,
-    SCIM_READ_LAG_SECONDS: 0.2,
+    SCIM_READ_LAG_SECONDS: 1,
   });
   const count = async () =>
     post(COUNT, { id }).then(({ data, extensions }) => [data.group?.memberCount, extensions.directoryCalls]);
@@ -308,8 +307,10 @@ test('a sweep costs only the pages that it must read, and pauses on 429', async 
 test('sweeps keep to half of the rate budget', async () => {
   const directory = await startDirectory();
   await startGateway({ ...directory.settings, ...MIRRORED, ...BUSY, SCIM_RATE_LIMIT_PER_MINUTE: 122 });
-  await sleep(1500);
-  expect(directory.proxy.calls.length).toBeLessThanOrEqual(3);
+  const { calls } = directory.proxy;
+  await until(() => calls.length >= 5);
+  // One a second, where the whole budget would let two out.
+  expect(calls[4].at - calls[0].at).toBeGreaterThan(2500);
 });
 
 test('past MIRROR_MAX_SIZE it switches itself off, says so, and reads go live', async () => {

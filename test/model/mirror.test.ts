@@ -72,7 +72,8 @@ test(
       const roots = times(4, (index) => directory.addGroup(`Team ${index}`, users.slice(index, index + 3)));
       // A read just after an own write may get the reply that the same URL got before it.
       const replies = new Map();
-      let lagUntil = 0;
+      let [lagUntil, wroteAt] = [0, 0];
+      proxy.on(/POST|PATCH|DELETE/, (_, forward) => ((lagUntil = Date.now() + LAG_MS), forward()));
       proxy.on(/GET \/Groups/, async ({ url }, forward) => {
         if (lags && Date.now() < lagUntil && replies.has(url)) return (tally.lagged++, replies.get(url));
         const reply = await forward();
@@ -115,7 +116,7 @@ test(
             delete: [op.DELETE, { id }],
           }[kind];
           await gateway.post(...(request ?? [joins ? op.ADD : op.REMOVE, { id, members }]));
-          lagUntil = Date.now() + LAG_MS;
+          wroteAt = Date.now();
           if (!request && !joins && before.get(id).has(member) && !truth().get(id).has(member))
             removedByGateway.add(`${id} ${member}`);
         } else if (kind === 'create')
@@ -161,7 +162,8 @@ test(
           extensions.directoryCalls === 0 ? data.groups.nodes : [{ id: 'live', members: { nodes: [] } }];
         return plain(new Map(nodes.map(({ id, members }) => [id, idsOf(members.nodes)])));
       }
-      await until(() => Date.now() > lagUntil + (lagUntil && 500));
+      // Until then, the mirror puts a reversal of its own write down to lag.
+      await until(() => Date.now() > wroteAt + 500);
       await gateway.swept();
       await gateway.swept();
       expect(await mirrored()).toEqual(plain(truth()));

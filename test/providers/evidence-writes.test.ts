@@ -326,3 +326,11 @@ test('a change of members on a sound directory costs a read, the write and a rea
     await callsFor(() => rename('New')),
   ]).toEqual([3, 3, 3]);
 });
+
+test('changes that the rate limit could never let out in time are refused before the first', async () => {
+  const options = { SCIM_MEMBER_CHUNK_SIZE: 1, SCIM_RATE_LIMIT_PER_MINUTE: 600, REQUEST_DEADLINE_SECONDS: 3 };
+  const { post, proxy, addUsers, addGroup } = await startQuirkyWorld({}, options);
+  const [first, ...others] = addUsers(61);
+  const result = await post(op.ADD, { id: addGroup('Team', [first]), members: asMembers(others) });
+  expect([codesOf(result), proxy.writes()]).toEqual([['LIMIT_EXCEEDED'], []]);
+});

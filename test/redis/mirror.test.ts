@@ -120,3 +120,14 @@ test('a new replica loads a snapshot once the journal is trimmed, old cursors in
     [],
   ]);
 });
+
+test('a damaged entry in Redis costs a sweep, and no answer', async () => {
+  const { other, read, ask } = await startReplicas(QUIET);
+  const [journal] = await ask((client) => client.keys('*:journal'));
+  await ask((client) => client.xadd(journal, '*', 'commit', 'junk'));
+  await until(async () => {
+    const [isRight, calls] = await read(other);
+    expect(isRight).toBe(true);
+    return calls === 0;
+  });
+});

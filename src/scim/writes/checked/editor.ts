@@ -165,6 +165,14 @@ export class CheckedEditor implements GroupEditor {
     };
   }
 
+  private async assertFitsDeadline({ add, remove }: Difference, known: ReadonlySet<string>): Promise<void> {
+    const { patch, memberChunkSize, removalChunkSize } = await this.session.capabilities();
+    const additions = add.filter(({ id }) => !known.has(id)).length / memberChunkSize;
+    const removals =
+      remove.filter((id) => known.has(id)).length / Math.min(memberChunkSize, removalChunkSize);
+    if (patch) this.session.budget.assertFitsDeadline(Math.ceil(additions) + Math.ceil(removals));
+  }
+
   private async sendMembers(watched: WatchedGroup, planned: Difference): Promise<Outcome> {
     const { memberIds: known } = watched.seen;
     const tally = new Tally(planned);
@@ -172,6 +180,7 @@ export class CheckedEditor implements GroupEditor {
     await tally.attempt(async () => {
       if (await this.neverReadsMembers()) return changeMembersUnread(watched, planned, tally);
       assertNotCut(watched);
+      await this.assertFitsDeadline(planned, known);
       await addMembers(watched, planned.add, tally);
       // In an exact list, those to go were all read in the group, so any who are missing now have left.
       if (planned.isExact) tally.markDone(planned.remove.filter((id) => !watched.seen.memberIds.has(id)));

@@ -16,7 +16,7 @@ export async function run(track) {
   const question = groupsWithPeople(organization);
   const results = await race(track, { workload: 'screen', organization, question, loneQueries: 3 });
   const rows = track.options.only
-    .filter((name) => name !== 'got')
+    .filter((name) => name !== 'got' && name !== 'casbin')
     .map((name) => {
       const result = results[name];
       return result

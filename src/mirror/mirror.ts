@@ -155,6 +155,11 @@ export class Mirror {
     const { held, users, index } = replica.state;
     const counts = { groups: held.size, people: users.size, memberships: index.memberships };
     if (!wasReady) options.log.info({ ...counts, durationMs: Date.now() - startedAt }, 'the mirror is ready');
+    if (Date.now() - startedAt >= options.maxAgeMs)
+      options.log.warn(
+        counts,
+        'a sweep took longer than MIRROR_MAX_AGE_SECONDS, so its data will not be used',
+      );
     await replica.compact();
   }
 

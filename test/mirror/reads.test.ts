@@ -313,6 +313,14 @@ test('sweeps keep to half of the rate budget', async () => {
   expect(calls[4].at - calls[0].at).toBeGreaterThan(2500);
 });
 
+test('a sweep that is too slow to be of use says so', async () => {
+  const directory = await startDirectory();
+  directory.proxy.on(/GET \/Groups$/, tooManyRequests(0.2), 1);
+  const { logs } = await startGateway({ ...directory.settings, ...MIRRORED, MIRROR_MAX_AGE_SECONDS: 0.1 });
+  await until(() => logs.some(({ level }) => level === 40));
+  expect(logs.at(-1).msg).toContain('MIRROR_MAX_AGE_SECONDS');
+});
+
 test('past MIRROR_MAX_SIZE it switches itself off, says so, and reads go live', async () => {
   const directory = await startDirectory();
   const id = directory.addGroup('Team', directory.addUsers(6));

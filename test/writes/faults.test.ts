@@ -186,10 +186,7 @@ describe('lists past 500', () => {
   });
 });
 
-test('a directory that objects to what is already so still gets the rest', async () => {
-  const { one, proxy, addUsers, addGroup, memberIds, store } = await startWorld();
-  const [ann, bob, cy] = addUsers(3);
-  const id = addGroup('Team', [ann]);
+function objectToWhatIsAlreadySo({ proxy, store }, id) {
   const holds = (user) => store.groups.get(id).members.has(user);
   proxy.on(/PATCH/, (call, forward) => {
     const operations = call.body.Operations;
@@ -200,6 +197,28 @@ test('a directory that objects to what is already so still gets the rest', async
     );
     return missesTarget ? scimError(400, 'no match', 'noTarget') : forward();
   });
+}
+
+test('a sync finishes when someone else makes part of its change after it has read the group', async () => {
+  const world = await startWorld();
+  const { one, proxy, addUsers, addGroup, memberIds, store } = world;
+  const [ann, bob, cy, di] = addUsers(4);
+  const id = addGroup('Team', [ann, bob]);
+  objectToWhatIsAlreadySo(world, id);
+  proxy.after(/GET \/Groups/, () => store.groups.get(id).members.delete(ann));
+  expect(await one(op.SYNC, { id, members: asMembers([cy, di]) })).toMatchObject({
+    pending: [],
+    userErrors: [],
+  });
+  expect(memberIds(id)).toEqual(sorted([cy, di]));
+});
+
+test('a directory that objects to what is already so still gets the rest', async () => {
+  const world = await startWorld();
+  const { one, addUsers, addGroup, memberIds } = world;
+  const [ann, bob, cy] = addUsers(3);
+  const id = addGroup('Team', [ann]);
+  objectToWhatIsAlreadySo(world, id);
   expect(userCodes(await one(op.ADD, { id, members: asMembers([ann, bob]) }))).toEqual([]);
   expect(userCodes(await one(op.REMOVE, { id, members: asMembers([cy, ann]) }))).toEqual([]);
   expect(await one(op.UPDATE, { id, input: { displayName: 'New', externalId: null } })).toMatchObject({

@@ -22,8 +22,13 @@ export function decodeText(bytes: Buffer, chosen: string | undefined): string {
   if (chosen !== undefined && !iconv.encodingExists(chosen))
     throw new CommandError(`That --encoding is not known. Try one such as windows-1250.`);
   const text = iconv.decode(bytes, chosen ?? unicodeFormOf(bytes) ?? guessCodePage(bytes));
-  if (text.includes('\0'))
-    throw new CommandError('This is not a text file or an .xlsx workbook. Save it as one.');
+  const zeroAt = text.indexOf('\0');
+  if (zeroAt >= 0) {
+    const line = text.slice(0, zeroAt).split('\n').length;
+    throw new CommandError(
+      `This is not a text file or an .xlsx workbook: line ${line} holds a zero byte. Save it as one.`,
+    );
+  }
   // Files that were joined end to end have a byte order mark at each seam, and DOS ends a file with Ctrl+Z.
   return text.replaceAll('\uFEFF', '').replaceAll('\x1a', '');
 }

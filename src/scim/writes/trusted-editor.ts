@@ -211,7 +211,7 @@ export class TrustedEditor implements GroupEditor {
       if (!mayAlreadyHold(error)) throw error;
       const concernsMembers = change.kind.endsWith('Members');
       const state = concernsMembers
-        ? await this.readWithMembers()
+        ? await this.snapshotExplaining(change)
         : { group: await this.readGroup(), members: [] };
       const rest = remainderOf(change, state);
       if (sizeOf(rest) === 0) return concernsMembers ? undefined : state.group;
@@ -220,6 +220,13 @@ export class TrustedEditor implements GroupEditor {
       const { code, message, details } = asDirectoryError(error);
       throw code === 'NOT_FOUND' ? new DirectoryError('BAD_USER_INPUT', message, details) : error;
     }
+  }
+
+  /** One read serves many objections. One that it does not explain may come from a change made since. */
+  private snapshotExplaining(change: GroupChange): Promise<Snapshot> {
+    const { snapshot } = this;
+    if (snapshot && sizeOf(remainderOf(change, snapshot)) === sizeOf(change)) this.snapshot = undefined;
+    return this.readWithMembers();
   }
 
   private async write(send: (ifMatch?: string) => Promise<Group | undefined>): Promise<Group | undefined> {

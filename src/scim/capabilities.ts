@@ -1,20 +1,28 @@
 import { asDirectoryError, hasCode } from '../model/errors.js';
 import { countAt, flagAt, valueAt, withoutUndefined, type JsonObject } from '../model/json.js';
+import type { Reader } from '../transport/cached-calls.js';
+import type { ScimClient } from './client.js';
+import type { Facts } from './facts.js';
 import type { Capabilities } from './providers/profile.js';
-import type { ScimSession } from './session.js';
+
+interface Session {
+  readonly client: ScimClient;
+  readonly facts: Facts;
+  read<T>(path: string, reader: Reader<T>): Promise<T>;
+}
 
 const MAX_PAGE_SIZE = 500;
 const MAX_BULK_OPERATIONS = 100;
 const RETRY_DISCOVERY_MS = 30_000;
 
 /** The profile's defaults, then what the directory says of itself, then the operator's settings. */
-export async function findCapabilities(session: ScimSession): Promise<Capabilities> {
+export async function findCapabilities(session: Session): Promise<Capabilities> {
   const { profile, overrides } = session.client;
   const discovered = profile.discoversCapabilities ? await discover(session) : undefined;
   return { ...profile.capabilities, ...discovered, ...overrides };
 }
 
-async function discover(session: ScimSession): Promise<Partial<Capabilities>> {
+async function discover(session: Session): Promise<Partial<Capabilities>> {
   const { facts } = session;
   if (facts.discovered && Date.now() < facts.discovered.until) return facts.discovered.capabilities;
   try {

@@ -6,7 +6,7 @@ import type { Observer } from '../transport/observer.js';
 import { Facts, type WriteForm } from './facts.js';
 import { createWalkStore, type WalkStore } from './kept-walks.js';
 import type { Capabilities, Profile } from './providers/profile.js';
-import type { RecentWrite } from './writes/lag.js';
+import type { RecentWrite } from './writes/group-state.js';
 
 export interface ScimClientOptions {
   profile: Profile;

@@ -3,7 +3,7 @@
 import { LRUCache } from 'lru-cache';
 import type { Resource, ResourceKind } from '../model/resources.js';
 import { BATCH_SIZE } from '../model/source.js';
-import type { Capabilities, Manual } from './providers/profile.js';
+import type { Capabilities, Manual, MemberRoute } from './providers/profile.js';
 
 export class Facts {
   ownOrgId?: string;
@@ -81,9 +81,6 @@ export interface TotalFacts {
 export function noTotalsYet(): TotalFacts {
   return { trueUpTo: 0, failedChecks: 0 };
 }
-
-/** Ways to read members that a plain read of their group does not show. */
-export type MemberRoute = 'selection' | 'userSearch' | 'userScan';
 
 export interface MemberFacts {
   /** A plain read of some group by id has shown members. */

@@ -2,24 +2,33 @@
 import { asDirectoryError, DirectoryError, hasCode, invalidResponse } from '../model/errors.js';
 import { textAt, valueAt, type JsonObject } from '../model/json.js';
 import { WEBEX_USER } from '../model/urns.js';
+import type { Reader } from '../transport/cached-calls.js';
+import type { ScimClient } from './client.js';
+import type { Facts } from './facts.js';
 import { normalizeId, orgIdInToken } from './ids.js';
-import type { ScimSession } from './session.js';
 
-export async function findOwnOrgId(session: ScimSession): Promise<string> {
-  const { facts, profile } = session;
-  facts.ownOrgId ??= orgIdInToken(await session.token()) ?? (await askForOwnOrgId(session));
-  return normalizeId(facts.ownOrgId, profile);
+interface Session {
+  readonly client: ScimClient;
+  readonly facts: Facts;
+  token(): Promise<string>;
+  readUrl<T>(url: string, reader: Reader<T>, generation: string): Promise<T>;
 }
 
-async function askForOwnOrgId(session: ScimSession): Promise<string> {
-  const { baseUrl } = session.client;
+export async function findOwnOrgId(session: Session): Promise<string> {
+  const { facts, client } = session;
+  facts.ownOrgId ??= orgIdInToken(await session.token()) ?? (await askForOwnOrgId(session));
+  return normalizeId(facts.ownOrgId, client.profile);
+}
+
+async function askForOwnOrgId(session: Session): Promise<string> {
+  const { baseUrl, profile } = session.client;
   try {
     // No write changes whose token this is, so one generation does for ever.
     return await session.readUrl(`${baseUrl}/v2/Users/me`, readOwnOrgId, 'me');
   } catch (error) {
     if (!hasCode(error, 'NOT_FOUND', 'FORBIDDEN', 'BAD_USER_INPUT')) throw error;
     const { code, details } = asDirectoryError(error);
-    const { basePath = '' } = session.profile;
+    const { basePath = '' } = profile;
     if (code === 'NOT_FOUND' && !baseUrl.endsWith(basePath)) {
       throw invalidResponse(
         `has no /Users/me here; the base URL (SCIM_BASE_URL) should end in ${basePath}`,

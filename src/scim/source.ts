@@ -17,7 +17,7 @@ import type {
 } from '../model/source.js';
 import type { GroupDraft, WriteReport } from '../model/writes.js';
 import { normalizeId } from './ids.js';
-import { keptWalks } from './kept-walks.js';
+import { walksInScope } from './kept-walks.js';
 import type { Profile } from './providers/profile.js';
 import { getMany } from './reads/batches.js';
 import { readGroupIndex } from './reads/group-index.js';
@@ -100,8 +100,8 @@ export class LiveSource implements ReadSource, WriteSource {
     return readGroupIndex(this.session);
   }
 
-  keptWalks(): Promise<KeptWalks> {
-    return keptWalks(this.session);
+  async keptWalks(): Promise<KeptWalks> {
+    return walksInScope(this.session.client.walks, await this.session.readScope());
   }
 
   allMembers(group: Group, search?: MemberSearch): Promise<Member[]> {

@@ -107,7 +107,8 @@ function reasonToDoubt(
 ): string | undefined {
   if (maxRemovals !== undefined)
     return length > maxRemovals ? 'which is more than --max-removals allows' : undefined;
-  if (length > 0 && unchanged + add.length === 0) return 'and be left empty, since the file names no known person for it';
+  if (length > 0 && unchanged + add.length === 0)
+    return 'and be left empty, since the file names no known person for it';
   return length > SMALL_REMOVAL && length * 4 > length + unchanged
     ? 'which is more than a quarter'
     : undefined;

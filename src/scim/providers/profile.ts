@@ -2,7 +2,6 @@
 import type { FilterNode } from '../../model/filter.js';
 import type { MemberType, ResourceKind } from '../../model/resources.js';
 import type { DirectoryRules } from '../../model/source.js';
-import type { MemberRoute } from '../facts.js';
 
 /** What a directory can do. Settings override it. */
 export interface Capabilities {
@@ -64,6 +63,9 @@ export interface Profile {
   withGroupsQuery: Record<string, string>;
   bulkEnvelope: { operationsKey: string; failOnErrors?: number };
 }
+
+/** Ways to read members that a plain read of their group does not show. */
+export type MemberRoute = 'selection' | 'userSearch' | 'userScan';
 
 /** What the provider's manual says, which spares finding it out. What it rules out is never sent. */
 export interface Manual {

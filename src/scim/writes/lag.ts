@@ -1,23 +1,11 @@
 // Reads may lag writes. So one read that does not show a write proves nothing, and a plan made from
 // such a read could undo or skip what was just written.
-import type { DirectoryError } from '../../model/errors.js';
 import type { Group } from '../../model/resources.js';
 import type { ScimSession } from '../session.js';
+import type { GroupState, RecentWrite } from './group-state.js';
 
 /** The parts of the whole wait: short at first, because most lags are. */
 const PAUSE_SHARES = [0.025, 0.075, 0.15, 0.25, 0.5];
-
-export interface GroupState {
-  group: Group;
-  memberIds?: ReadonlySet<string>;
-  /** Why the members could not be read. */
-  problem?: DirectoryError;
-}
-
-/** This process's last write to a group. */
-export interface RecentWrite {
-  isShownBy(state: GroupState, requestId: string): boolean;
-}
 
 /** Looks until `isDone`, for as long as reads may lag and the deadline allows. Gives the last look. */
 export async function lookUntil<T>(

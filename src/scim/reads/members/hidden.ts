@@ -2,7 +2,7 @@
 // This finds out which, by asking in every other way until one has been seen to show members.
 import { DirectoryError, hasCode } from '../../../model/errors.js';
 import type { Group, Member } from '../../../model/resources.js';
-import type { MemberRoute } from '../../facts.js';
+import type { MemberRoute } from '../../providers/profile.js';
 import type { ScimSession } from '../../session.js';
 import { groupsIn } from '../groups.js';
 import { sampleOf } from '../search/sample.js';

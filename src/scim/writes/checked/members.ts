@@ -5,7 +5,7 @@ import type { MemberReference } from '../../../model/resources.js';
 import type { WriteForm } from '../../facts.js';
 import { listMayBeCut } from '../../reads/members/inline.js';
 import { userCollection } from '../../reads/users.js';
-import type { GroupState } from '../lag.js';
+import type { GroupState } from '../group-state.js';
 import type { Tally } from '../tally.js';
 import { chooseForm, chunkSizeOf, removalForms, sendPatch, sendPut } from './forms.js';
 import { Retries } from './retries.js';

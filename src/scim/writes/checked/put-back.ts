@@ -2,13 +2,24 @@
 import { asDirectoryError } from '../../../model/errors.js';
 import { chunked } from '../../../model/lists.js';
 import type { Member } from '../../../model/resources.js';
-import { rememberWrite, type GroupState } from '../lag.js';
+import type { ScimSession } from '../../session.js';
+import type { GroupState } from '../group-state.js';
+import { rememberWrite } from '../lag.js';
 import { ban, canUse, isBanned, sendPatch, sendPut } from './forms.js';
-import type { WatchedGroup } from './watched-group.js';
+import type { Observation } from './observation.js';
+
+interface WipedGroup {
+  readonly session: ScimSession;
+  readonly id: string;
+  /** `look` renews these two. */
+  readonly seen: Observation;
+  readonly isOutOfDate: boolean;
+  look(isDone: (seen: Observation) => boolean): Promise<void>;
+}
 
 /** Tries each way in turn until all are back. `onLost` hears of anyone whom a way of putting back drops in turn. */
 export async function putBack(
-  watched: WatchedGroup,
+  watched: WipedGroup,
   lost: Member[],
   onLost: (id: string) => void,
 ): Promise<void> {

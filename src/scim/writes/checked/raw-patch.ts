@@ -3,7 +3,7 @@ import { addressesMembers, lookUp } from '../../../model/attributes.js';
 import { isObject, textAt } from '../../../model/json.js';
 import { idsOf } from '../../../model/lists.js';
 import type { PatchOperation } from '../../../model/writes.js';
-import type { GroupState } from '../lag.js';
+import type { GroupState } from '../group-state.js';
 import type { Observation } from './observation.js';
 
 export interface Expectation {

@@ -1,7 +1,7 @@
 // Replaces a whole group by one PUT.
 import { difference, type GroupDraft } from '../../../model/writes.js';
 import { listMayBeCut } from '../../reads/members/inline.js';
-import type { GroupState } from '../lag.js';
+import type { GroupState } from '../group-state.js';
 import { fieldsNotStored } from './fields.js';
 import { canUse, sendPut } from './forms.js';
 import { Retries } from './retries.js';

@@ -12,12 +12,12 @@ const RUNS = Number(process.env.MODEL_RUNS ?? 150);
 const SEED = Number(process.env.MODEL_SEED ?? 7644);
 
 /** docs/guarantees.md lists these under "What no read can detect". */
-const hidesMembersUndetectably = (quirks) =>
-  quirks.neverShowsMembers &&
-  quirks.usersLackGroups &&
-  quirks.showsEmptyLists &&
-  (quirks.noGroupsFilter || quirks.ignoresFilters);
+const hidesMembers = (quirks) =>
+  quirks.neverShowsMembers && quirks.usersLackGroups && (quirks.noGroupsFilter || quirks.ignoresFilters);
+const hidesMembersUndetectably = (quirks) => hidesMembers(quirks) && quirks.showsEmptyLists;
+const listsTwiceUndetectably = (quirks) => hidesMembers(quirks) && quirks.listsTwice;
 const cutsListsUndetectably = (quirks) => quirks.refusesPaging && quirks.pageCap && quirks.total;
+const UNDETECTABLE = [hidesMembersUndetectably, listsTwiceUndetectably, cutsListsUndetectably];
 const mayUndoOutsideRemoval = (quirks, removal) =>
   quirks.removalWipes ||
   quirks.addOverwrites ||
@@ -59,7 +59,7 @@ const sequence = fc.record({
   quirks: fc
     .subarray(QUIRKS, { maxLength: 6 })
     .map((list) => Object.assign({}, ...list))
-    .filter((quirks) => !hidesMembersUndetectably(quirks) && !cutsListsUndetectably(quirks)),
+    .filter((quirks) => !UNDETECTABLE.some((holds) => holds(quirks))),
   removal: fc.constantFrom('filter', 'filter', 'filter', 'value-list'),
   groupCount: fc.integer({ min: 0, max: 13 }),
   people,

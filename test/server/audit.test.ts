@@ -1,4 +1,4 @@
-import { hash } from 'node:crypto';
+import { hash, randomUUID } from 'node:crypto';
 import { mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { ApolloServer } from '@apollo/server';
@@ -19,6 +19,7 @@ import {
   metric,
   startWorld,
   until,
+  times,
 } from '../support/world.js';
 
 const parsed = (text) =>
@@ -189,4 +190,26 @@ test('createSubgraph writes it too', async () => {
   closeAfterTest(server, () => server.stop());
   await clientFor(url).one(op.DELETE, { id: DEMO.disposableGroupId });
   expect(lines()).toMatchObject([{ actor: { kind: 'anonymous', id: null }, action: 'deleteGroup' }]);
+});
+
+test('a long line stays whole on standard output, beside the log and with a slow reader', async () => {
+  const { run, post, one } = await serve();
+  const { group } = await one(op.CREATE, { input: { displayName: 'Team' } });
+  const absent = times(20_000, () => randomUUID());
+  // As a log collector does that has fallen behind.
+  run.child.stdout.on('data', () => {
+    run.child.stdout.pause();
+    setTimeout(() => run.child.stdout.resume(), 20);
+  });
+  let isAnswered = false;
+  const writing = one(op.REMOVE, { id: group.id, members: asMembers(absent) }).finally(
+    () => (isAnswered = true),
+  );
+  while (!isAnswered) await post('{ __typename }');
+  await writing;
+  run.child.kill('SIGTERM');
+  await run.exited;
+  const lines = run.stdout.split('\n').slice(2, -1);
+  const record = lines.map((line) => JSON.parse(line)).find(({ action }) => action === 'removeGroupMembers');
+  expect(record.removed).toEqual(absent);
 });

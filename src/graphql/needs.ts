@@ -125,6 +125,7 @@ function needsOf(selection: Selection, info: GraphQLResolveInfo): GroupNeeds {
 }
 
 function continuedWalkIn(selection: Selection, info: GraphQLResolveInfo): GroupNeeds['continuedWalk'] {
+  if (!selection.has('members') && !selection.has('transitiveMembers')) return undefined;
   const [node, ...others] = ['members', ...READS_MEMBERS].flatMap((name) => selection.get(name) ?? []);
   const field = node?.name.value ?? '';
   const responseKey = ({ alias, name }: FieldNode): string => (alias ?? name).value;

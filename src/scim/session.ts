@@ -39,12 +39,12 @@ export class ScimSession {
   readonly profile: Profile;
   readonly budget: RequestBudget;
   readonly requestId: string;
-  readonly facts: Facts;
   /** Emptied by every write. */
   readonly memo = new Memo();
   /** No read is then cached or shared. */
   isMutating = false;
 
+  private knownFacts?: Facts;
   private knownCapabilities?: Promise<Capabilities>;
   private ownOrgId?: Promise<string>;
   private firstGeneration?: Promise<string | undefined>;
@@ -56,7 +56,10 @@ export class ScimSession {
     this.profile = client.profile;
     this.budget = options.budget;
     this.requestId = options.requestId;
-    this.facts = client.factsFor(options.credential.key);
+  }
+
+  get facts(): Facts {
+    return (this.knownFacts ??= this.client.factsFor(this.options.credential.key));
   }
 
   capabilities(): Promise<Capabilities> {

@@ -4,7 +4,7 @@ import type { FastifyReply, FastifyRequest } from 'fastify';
 import type { FormattedExecutionResult } from 'graphql';
 import { LRUCache } from 'lru-cache';
 import type { Execution } from '../graphql/executor.js';
-import { assertWithinLimits } from '../graphql/limits/operation.js';
+import { assertWithinLimits, takesOnlyIds } from '../graphql/limits/operation.js';
 import type { Limits } from '../graphql/limits/limits.js';
 import { isObject, type JsonObject } from '../model/json.js';
 import type { Reporter } from './reporting.js';
@@ -63,18 +63,22 @@ export class KnownQueries {
     const query = this.known.get(body.query);
     if (!query || !asksOnlyFor(query, body)) return undefined;
 
-    const { subgraph, limits, execute } = this.parts;
-    const variables = (body.variables ?? {}) as JsonObject;
-    try {
-      assertWithinLimits(
-        { schema: subgraph.schema, document: query.document, operation: query.operation, variables },
-        limits,
-      );
-    } catch {
-      return undefined;
-    }
-    const run = execute({ ...query, variables });
+    const { documentHash, document, operation } = query;
+    const execution = { documentHash, document, operation, variables: (body.variables ?? {}) as JsonObject };
+    const run = this.isWithinLimits(execution) ? this.parts.execute(execution) : undefined;
     return run && this.send(request, reply.type(contentType), query, run);
+  }
+
+  /** A query is known only once it has passed the limits. */
+  private isWithinLimits({ document, operation, variables }: Execution): boolean {
+    if (takesOnlyIds(operation)) return true;
+    const { subgraph, limits } = this.parts;
+    try {
+      assertWithinLimits({ schema: subgraph.schema, document, operation, variables }, limits);
+      return true;
+    } catch {
+      return false;
+    }
   }
 
   private async send(

@@ -98,8 +98,16 @@ export function extensionsOf(
   { calls, asOf }: Usage,
   showsCalls: boolean,
 ): Record<string, unknown> | undefined {
-  const age = asOf === undefined ? undefined : { asOf: new Date(asOf).toISOString() };
+  const age = asOf === undefined ? undefined : { asOf: asTimestamp(asOf) };
   return showsCalls ? { directoryCalls: calls, ...age } : age;
+}
+
+let lastTimestamp = { time: NaN, text: '' };
+
+/** Between two sweeps, nearly every answer has the same age. */
+function asTimestamp(time: number): string {
+  if (time !== lastTimestamp.time) lastTimestamp = { time, text: new Date(time).toISOString() };
+  return lastTimestamp.text;
 }
 
 function extensionsPlugin(showsCalls: boolean): ApolloServerPlugin<GatewayContext> {

@@ -2,6 +2,7 @@ import { expect, test } from '@jest/globals';
 import { startWorld } from '../support/world.js';
 
 const ONE = 'query A($id: ID!, $first: Int) { group(id: $id) { members(first: $first) { totalCount } } }';
+const ONLY_IDS = 'query A($id: ID!) { group(id: $id) { displayName } }';
 const TWO = `${ONE} query B { __typename }`;
 
 test('a query that is known gets the same response as when Apollo first sees it', async () => {
@@ -25,6 +26,7 @@ test('a query that is known gets the same response as when Apollo first sees it'
     [{ variables: { id, first: 501 } }],
     [{ variables: { id: [] } }],
     [{ variables: { id: '..' } }],
+    [{ variables: { id, unused: JSON.parse(`${'['.repeat(41)}${']'.repeat(41)}`) } }],
     [{ variables: 'text' }],
     [{ extensions: { clientLibrary: {} } }],
     [{ extensions: { persistedQuery: { version: 1, sha256Hash: 'wrong' } } }],
@@ -35,7 +37,7 @@ test('a query that is known gets the same response as when Apollo first sees it'
     ),
   ];
   let serial = 0;
-  for (const text of [ONE, TWO]) {
+  for (const text of [ONE, TWO, ONLY_IDS]) {
     for (const [changes, headers] of cases) {
       const usual = { query: `${text} # ${serial++}`, operationName: 'A', variables: { id } };
       const unknown = await send({ ...usual, ...changes }, headers);

@@ -128,6 +128,14 @@ export function assertWithinLimits(
   }
 }
 
+/** No limit turns on the value of one id, so such an operation is within them for all variables or for none. */
+export function takesOnlyIds({ variableDefinitions = [] }: OperationDefinitionNode): boolean {
+  return variableDefinitions.every(({ type }) => {
+    const nullable = type.kind === Kind.NON_NULL_TYPE ? type.type : type;
+    return nullable.kind === Kind.NAMED_TYPE && nullable.name.value === 'ID';
+  });
+}
+
 function assertArgumentsFit(field: string, args: Arguments, limits: Limits): void {
   const { first, where } = args;
   if (typeof first === 'number' && (first < 0 || first > MAX_PAGE_SIZE)) {

@@ -12,13 +12,31 @@ export function pageById<T>(
   after: IdPosition | undefined,
   first: number,
 ): Page<T, IdPosition> {
-  const sorted = sortedById(items.map((item) => ({ id: keyOf(item), item })));
-  const rest = after ? sorted.filter(({ id }) => id > after.id) : sorted;
+  const rest = lowestAfter(items, keyOf, after, first + 1);
   return {
     nodes: rest.slice(0, first).map(({ item }) => item),
-    totalCount: sorted.length,
+    totalCount: items.length,
     hasNextPage: rest.length > first,
     hasPreviousPage: after !== undefined,
     positionAfter: (index) => ({ id: rest[index]?.id ?? '' }),
   };
+}
+
+/** In order. Sorting all of a large group for each page would hold up every other request. */
+function lowestAfter<T>(
+  items: readonly T[],
+  keyOf: (item: T) => string,
+  after: IdPosition | undefined,
+  count: number,
+): { id: string; item: T }[] {
+  let candidates: { id: string; item: T }[] = [];
+  let highest: string | undefined;
+  for (const item of items) {
+    const id = keyOf(item);
+    if ((after && id <= after.id) || (highest !== undefined && id >= highest)) continue;
+    if (candidates.push({ id, item }) < 2 * count) continue;
+    candidates = sortedById(candidates).slice(0, count);
+    highest = candidates.at(-1)?.id;
+  }
+  return sortedById(candidates).slice(0, count);
 }

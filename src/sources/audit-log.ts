@@ -1,9 +1,13 @@
 // Where audit lines go: a stream or a file.
-import { appendFile } from 'node:fs/promises';
+import { appendFile } from 'node:fs';
 import type { Writable } from 'node:stream';
+import { promisify } from 'node:util';
 import { SettingsError } from '../config/read.js';
 import type { AuditLog } from '../directory/audit/record.js';
 import { DirectoryError } from '../model/errors.js';
+
+/** The version in `fs/promises` writes a long text in pieces, between which another process could append. */
+const appendAtOnce = promisify(appendFile);
 
 /** `onFailure` gets the lines that could not be written. They are tried again before the next mutation. */
 export async function openAuditLog(
@@ -15,7 +19,7 @@ export async function openAuditLog(
   // The file is opened for each write, so it can be rotated by renaming, with no signal.
   const append = /^stdout$/i.test(target)
     ? writerTo(stream)
-    : (text: string) => appendFile(target, text, { mode: 0o600 });
+    : (text: string) => appendAtOnce(target, text, { mode: 0o600 });
   const reasonOf = (error: unknown): string => (error as NodeJS.ErrnoException).code ?? 'an error';
   await append('').catch((error: unknown) => {
     throw new SettingsError([`AUDIT_LOG cannot be written (${reasonOf(error)}).`]);

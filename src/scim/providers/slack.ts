@@ -1,4 +1,5 @@
-// Slack. Source: docs.slack.dev/reference/scim-api. It does not say which filters work on groups, so they are tried.
+// Slack. Sources: docs.slack.dev/reference/scim-api, and api.slack.com/changelog/2019-06-have-scim-will-paginate
+// for the size of pages. Which filters work on groups is not known, so they are tried.
 import { named } from './generic.js';
 
 export const SLACK = named({

@@ -30,8 +30,9 @@ export class ListFacts {
   readonly totals: Record<'all' | 'filtered', TotalFacts> = { all: noTotalsYet(), filtered: noTotalsYet() };
   /** Whether each optional query parameter is accepted. */
   readonly parameters: Partial<Record<string, boolean>> = {};
-  /** As last seen; Infinity where the directory gives no total. It only guides choices of cost. */
+  /** As last seen or guessed. These two only guide choices of cost. */
   length?: number;
+  readonly batchSizes: Partial<Record<'id' | 'userName', number>> = {};
   largestAcceptedCount = 0;
   maxPageSize = Infinity;
   /** Whether each part of the filter language works. Callers choose the keys, so their number is bounded. */

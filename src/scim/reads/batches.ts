@@ -97,7 +97,8 @@ async function lookUpByHalves<T extends Resource>(
   return [...front, ...back];
 }
 
-async function lookUpAtOnce<T extends Resource>(
+/** Undefined when the directory refuses, or is known not to take such a filter. */
+export async function lookUpAtOnce<T extends Resource>(
   collection: Collection<T>,
   path: string,
   values: readonly string[],

@@ -5,7 +5,7 @@ import type { User } from '../../model/resources.js';
 import type { ScimSession } from '../session.js';
 import { lookUpInBatches } from './batches.js';
 import type { Collection } from './collection.js';
-import { listIfCheaper } from './many-users.js';
+import { listIfCheaper, type WantedUsers } from './many-users.js';
 import { filterWorks, isKnownToFail } from './search/filter-support.js';
 import { ABSENT, sampleOf } from './search/sample.js';
 import { userCollection } from './users.js';
@@ -23,15 +23,13 @@ export async function usersByNames(
   withGroups = false,
 ): Promise<Map<string, User[]>> {
   const search = new NameSearch(userCollection(session, withGroups), userNames);
-  await listIfCheaper(search.users, search.missingCount, (user) => {
-    search.take([user]);
-    return search.missingCount;
-  });
+  await listIfCheaper(search.users, search);
   if (search.missingCount > 0) await (session.profile.isTrusted ? askOnce(search) : askUntilCertain(search));
   return search.found;
 }
 
-class NameSearch {
+class NameSearch implements WantedUsers {
+  readonly path = 'userName';
   readonly found = new Map<string, User[]>();
   /** By the name in lower case. */
   private readonly wanted: Map<string, string>;
@@ -57,7 +55,7 @@ class NameSearch {
     const { maxFilterTerms } = session.facts.list('Users');
     session.budget.assertAffords(Math.ceil(names.length / maxFilterTerms));
     session.client.observer.batched('Users', Math.min(names.length, maxFilterTerms));
-    const users = await lookUpInBatches(this.users, 'userName', names);
+    const users = await lookUpInBatches(this.users, this.path, names);
     this.take(users ?? []);
     return users !== undefined;
   }

@@ -1,11 +1,12 @@
 // Applies the gateway's own writes to a mirror, and notes what later reads must show.
 import type { Change } from '../model/changes.js';
+import { idsOf } from '../model/lists.js';
 import { memberKey, type Member, type MemberReference } from '../model/resources.js';
 import type { Commit, WriteEnd } from './commits.js';
 import { editBetween } from './edits.js';
 import { dropGroup, editMembers, putGroup, update } from './group-changes.js';
 import { groupKey, MEMBERS } from './member-index.js';
-import type { MirrorState, Recent } from './state.js';
+import type { Expectation, MirrorState, Recent } from './state.js';
 import type { Steps } from './steps.js';
 
 export function beginWrite(
@@ -39,12 +40,13 @@ export function* applyWrite(
   } else if (group && (write.isNew || write.members || state.held.has(id))) {
     putGroup(state, group, at, changes);
   }
-  if (state.held.has(id)) yield* applyMembers(state, write, recentOf(state, id, at), changes);
+  const recent = recentOf(state, id, at);
+  const replyMayLag = !write.isRewrite && contradicts(write, recent.expected);
+  if (state.held.has(id)) yield* applyMembers(state, write, replyMayLag ? recent.expected : [], changes);
 
   const own = changes.slice(firstChange);
   const idsOfKind = (kind: Change['kind']): string[] =>
     own.flatMap((change) => (change.kind === kind && change.member?.id) || []);
-  const recent = recentOf(state, id, at);
   const touchedMembers = (write.added?.length ?? 0) + (write.removed?.length ?? 0) > 0;
   const isUnknownHere = !state.held.has(id) && (touchedMembers || group !== undefined);
   const added = [...(write.added ?? []).map((member) => member.id), ...idsOfKind('MEMBER_ADDED')];
@@ -58,17 +60,22 @@ export function* applyWrite(
       changedFields: recent.changedFields || own.some(({ kind }) => kind === 'GROUP_UPDATED'),
       lastModified: group?.meta.lastModified ?? (touchedMembers ? undefined : recent.lastModified),
       doubtUntil: write.isUncertain ? lagUntil : (recent.doubtUntil ?? (isUnknownHere ? at : undefined)),
-      needsRead: recent.needsRead || (!group && touchedMembers) || write.needsRead,
+      needsRead: recent.needsRead || (!group && touchedMembers) || replyMayLag || write.needsRead,
     }),
   );
 }
 
-function* applyMembers(state: MirrorState, write: WriteEnd, earlier: Recent, changes: Change[]): Steps {
+function* applyMembers(
+  state: MirrorState,
+  write: WriteEnd,
+  expected: Expectation[],
+  changes: Change[],
+): Steps {
   const { id, added = [] } = write;
   const { members: before, predatesFeed } = state.held.get(id) ?? {};
   const replied = write.members?.map((member) => state.typed(member));
   const shown =
-    (replied && !write.isRewrite ? withEarlierWrites(replied, before ?? [], earlier) : replied) ??
+    (replied && withEarlierWrites(replied, before ?? [], expected)) ??
     before ??
     (write.isNew ? [] : undefined);
   if (!shown || (predatesFeed && state.isReady)) return;
@@ -86,9 +93,17 @@ function* applyMembers(state: MirrorState, write: WriteEnd, earlier: Recent, cha
   if (joining.length > 0) update(state, id, { hasOwnOrder: true });
 }
 
+/** The reply shows someone otherwise than an earlier write left them, and this write did not name them. */
+function contradicts({ members, added = [], removed = [] }: WriteEnd, expected: Expectation[]): boolean {
+  if (!members || expected.length === 0) return false;
+  const [shown, named] = [new Set(idsOf(members)), new Set([...idsOf(added), ...removed])];
+  return expected.some(({ id, isMember }) => !named.has(id) && shown.has(id) !== isMember);
+}
+
 /** A write's reply can lag like any read, and must not undo the write before it. */
-function withEarlierWrites(replied: Member[], held: Member[], { added, removed }: Recent): Member[] {
-  const [gone, unshown] = [new Set(removed), new Set(added)];
+function withEarlierWrites(replied: Member[], held: Member[], expected: Expectation[]): Member[] {
+  const gone = new Set(idsOf(expected.filter(({ isMember }) => !isMember)));
+  const unshown = new Set(idsOf(expected.filter(({ isMember }) => isMember)));
   for (const { id } of replied) unshown.delete(id);
   return replied.filter(({ id }) => !gone.has(id)).concat(held.filter(({ id }) => unshown.has(id)));
 }
@@ -103,16 +118,25 @@ function asMember(state: MirrorState, reference: MemberReference): Member {
 /** What earlier writes expect of reads lapses with their lag. */
 function recentOf(state: MirrorState, id: string, at: number): Recent {
   const recent = state.recent.get(id);
-  const expected =
-    recent && at < recent.lagUntil ? {} : { lagUntil: 0, added: [], removed: [], changedFields: false };
-  return { ...(recent as Recent), ...expected, sequence: state.progress.sequence, at };
+  const { lagUntil = 0, changedFields, expected = [] } = recent && at < recent.lagUntil ? recent : {};
+  return {
+    ...recent,
+    lagUntil,
+    changedFields,
+    expected: expected.filter(({ until }) => at < until),
+    sequence: state.progress.sequence,
+    at,
+  };
 }
 
-function noting(recent: Recent, added: string[], removed: string[], rest: Partial<Recent>): Recent {
-  const named = new Set([...added, ...removed]);
-  const merged = (earlier: string[], now: string[]): string[] => [
-    ...earlier.filter((id) => !named.has(id)),
-    ...new Set(now),
-  ];
-  return { ...recent, ...rest, added: merged(recent.added, added), removed: merged(recent.removed, removed) };
+function noting(
+  recent: Recent,
+  added: string[],
+  removed: string[],
+  rest: Partial<Recent> & Pick<Recent, 'lagUntil'>,
+): Recent {
+  const expected = new Map(recent.expected.map((expectation) => [expectation.id, expectation]));
+  for (const id of added) expected.set(id, { id, isMember: true, until: rest.lagUntil });
+  for (const id of removed) expected.set(id, { id, isMember: false, until: rest.lagUntil });
+  return { ...recent, ...rest, expected: [...expected.values()] };
 }

@@ -72,14 +72,16 @@ function* applyReads(state: MirrorState, commit: Commit & ReadCommit, changes: C
     yield;
     if (isGone) {
       yield* dropGroup(state, id, changes);
-      state.recent.set(id, { sequence: progress.sequence, at, lagUntil: 0, added: [], removed: [], isGone });
+      state.recent.set(id, { sequence: progress.sequence, at, lagUntil: 0, expected: [], isGone });
       progress.revision = progress.sequence;
       continue;
     }
     const held = group ? putGroup(state, group, startedAt, changes) : state.held.get(id);
     if (!held || !members) continue;
     const startsFeedAnew = held.predatesFeed && state.isReady;
+    const firstChange = changes.length;
     yield* editMembers(state, id, members.edit, startsFeedAnew ? [] : changes);
+    stopExpecting(state, id, changes.slice(firstChange));
     update(state, id, { source: members.source, hasOwnOrder: false });
     if (startsFeedAnew) state.feed = new Feed(commit.token);
   }
@@ -91,6 +93,14 @@ function* applyReads(state: MirrorState, commit: Commit & ReadCommit, changes: C
     sweepEndedAt: at,
     groupsAreById: list.isById,
   });
+}
+
+/** A read that was believed is later news of these members than any write before it. */
+function stopExpecting(state: MirrorState, groupId: string, changes: Change[]): void {
+  const recent = state.recent.get(groupId);
+  if (!recent?.expected.length) return;
+  const changedIds = new Set(changes.map(({ member }) => member?.id));
+  state.recent.set(groupId, { ...recent, expected: recent.expected.filter(({ id }) => !changedIds.has(id)) });
 }
 
 function confirm(state: MirrorState, id: string, readAt: number): void {

@@ -21,21 +21,27 @@ export interface HeldGroup {
   changedIn: number;
 }
 
+/** Until that time, a read must show this of a member to be believed. */
+export interface Expectation {
+  id: string;
+  isMember: boolean;
+  until: number;
+}
+
 /** What lately happened to a group, which a read that lags would undo. */
 export interface Recent {
   sequence: number;
   at: number;
-  /** Until then, a read must show these writes to be believed. */
+  /** Until then, reads may not show the last write. */
   lagUntil: number;
-  added: string[];
-  removed: string[];
+  expected: Expectation[];
   changedFields?: boolean;
   lastModified?: string;
   isGone?: boolean;
   writing?: { replica: string; since: number; until: number };
   /** The group is read live until a read that began after this time settles it. */
   doubtUntil?: number;
-  /** Its `meta` is from before a write. */
+  /** Its `meta` is from before a write, or a write's reply was doubted. */
   needsRead?: boolean;
 }
 

@@ -126,8 +126,7 @@ export class Survey {
       return false;
     const ids = new Set(members.map(({ id }) => id));
     return (
-      recent.added.some((id) => !ids.has(id)) ||
-      recent.removed.some((id) => ids.has(id)) ||
+      recent.expected.some(({ id, isMember, until }) => startedAt < until && ids.has(id) !== isMember) ||
       (recent.changedFields === true && held !== undefined && fieldsDiffer(held.group, group))
     );
   }

@@ -238,6 +238,41 @@ test("a write's reply that lags does not undo the write before it, and one with 
   ]);
 });
 
+test('someone who was removed, and is seen to be back, stays through the next write', async () => {
+  const directory = await startDirectory();
+  const [ann, bo] = directory.addUsers(2);
+  const id = directory.addGroup('Team', [ann]);
+  const { one, swept, cursorNow, follow } = await startMirror(directory, {
+    ...BUSY,
+    SCIM_READ_LAG_SECONDS: 60,
+  });
+  await one(op.REMOVE, { id, members: asMembers([ann]) });
+  await swept();
+  const cursor = await cursorNow();
+  directory.store.groups.get(id).members.set(ann, 'user');
+  directory.store.touch(directory.store.groups.get(id));
+  await swept();
+  await one(op.ADD, { id, members: asMembers([bo]) });
+  expect((await follow(cursor)).changes).toEqual([
+    ['MEMBER_ADDED', id, ann],
+    ['MEMBER_ADDED', id, bo],
+  ]);
+});
+
+test('a steady run of writes does not keep hiding someone who was put back elsewhere', async () => {
+  const directory = await startDirectory();
+  const [ann, bo] = directory.addUsers(2);
+  const id = directory.addGroup('Team', [ann]);
+  const { one } = await startMirror(directory, { ...QUIET, SCIM_READ_LAG_SECONDS: 0.2 });
+  await one(op.REMOVE, { id, members: asMembers([ann]) });
+  directory.store.groups.get(id).members.set(ann, 'user');
+  await until(async () => {
+    await one(op.ADD, { id, members: asMembers([bo]) });
+    return (await one(op.MEMBERS, { id })).members.nodes.length === 2;
+  });
+  expect(sorted(idsOf((await one(op.MEMBERS, { id })).members.nodes))).toEqual(sorted([ann, bo]));
+});
+
 test('a sync plans from the directory, not from the mirror', async () => {
   const directory = await startDirectory();
   const [ann] = directory.addUsers(1);

@@ -10,14 +10,16 @@ import { asMembers, codesOf, idsOf, sorted, startGateway, times, userCodes } fro
 
 const RUNS = Number(process.env.MODEL_RUNS ?? 150);
 const SEED = Number(process.env.MODEL_SEED ?? 7644);
+/** Quirks for every sequence, as JSON. It finds their rare combinations with others much sooner. */
+const ALWAYS = JSON.parse(process.env.MODEL_QUIRKS ?? '{}');
 
 /** docs/guarantees.md lists these under "What no read can detect". */
 const hidesMembers = (quirks) =>
   quirks.neverShowsMembers && quirks.usersLackGroups && (quirks.noGroupsFilter || quirks.ignoresFilters);
 const hidesMembersUndetectably = (quirks) => hidesMembers(quirks) && quirks.showsEmptyLists;
-const listsTwiceUndetectably = (quirks) => hidesMembers(quirks) && quirks.listsTwice;
+const harmsUndetectably = (quirks) => hidesMembers(quirks) && (quirks.listsTwice || quirks.renameWipes);
 const cutsListsUndetectably = (quirks) => quirks.refusesPaging && quirks.pageCap && quirks.total;
-const UNDETECTABLE = [hidesMembersUndetectably, listsTwiceUndetectably, cutsListsUndetectably];
+const UNDETECTABLE = [hidesMembersUndetectably, harmsUndetectably, cutsListsUndetectably];
 const mayUndoOutsideRemoval = (quirks, removal) =>
   quirks.removalWipes ||
   quirks.addOverwrites ||
@@ -58,7 +60,7 @@ const step = fc.record({
 const sequence = fc.record({
   quirks: fc
     .subarray(QUIRKS, { maxLength: 6 })
-    .map((list) => Object.assign({}, ...list))
+    .map((list) => Object.assign({}, ...list, ALWAYS))
     .filter((quirks) => !UNDETECTABLE.some((holds) => holds(quirks))),
   removal: fc.constantFrom('filter', 'filter', 'filter', 'value-list'),
   groupCount: fc.integer({ min: 0, max: 13 }),
@@ -74,6 +76,19 @@ const unconfirmedPutBack = (at) => ({
   people: [0],
   steps: [{ kind: 'together', callers: ['remove'], people: [0], fault: { at, kind: 'refused' } }],
 });
+
+/** Found by a long run: the read before a write that wipes the group fails. */
+const blindWipe = (at) => ({
+  quirks: { neverShowsMembers: true },
+  removal: 'value-list',
+  groupCount: 0,
+  people: [],
+  steps: [
+    { kind: 'sync', people: [] },
+    { kind: 'together', callers: ['remove'], people: [0], fault: { at, kind: 'refused' } },
+  ],
+});
+const FOUND = [...[4, 5, 6].map(unconfirmedPutBack), ...[0, 1, 2].map(blindWipe)];
 
 const tally = { reads: 0, readErrors: 0, writes: 0, clean: 0, putBack: 0, outsideRemovals: 0, concurrent: 0 };
 
@@ -307,8 +322,8 @@ test(
       }),
       {
         seed: SEED,
-        numRuns: RUNS + 3,
-        examples: [4, 5, 6].map((at) => [unconfirmedPutBack(at)]),
+        numRuns: RUNS + FOUND.length,
+        examples: FOUND.map((example) => [example]),
         endOnFailure: !process.env.MODEL_SHRINK,
         includeErrorInReport: true,
       },

@@ -9,7 +9,7 @@ import type { GroupState } from '../group-state.js';
 import type { Tally } from '../tally.js';
 import { chooseForm, chunkSizeOf, removalForms, sendPatch, sendPut } from './forms.js';
 import { Retries } from './retries.js';
-import type { Request, WatchedGroup } from './watched-group.js';
+import { UNCONFIRMED, type Request, type WatchedGroup } from './watched-group.js';
 
 /** Adding, or removing. */
 interface Direction {
@@ -186,7 +186,7 @@ async function removeUnlisted(
   if (problem && members.length > 0) {
     throw new DirectoryError(
       'UNSUPPORTED',
-      `The removal may have been applied, but cannot be confirmed. ${problem.message}`,
+      `The removal may have been applied. ${UNCONFIRMED} ${problem.message}`,
     );
   }
   // A read that lagged may show some of them only now.
@@ -227,6 +227,6 @@ async function explainNotAdded(
     session.facts.members.areHidden = true;
   return new DirectoryError(
     'UNSUPPORTED',
-    `${problem} \`scim-groups-gateway check --write\` finds the right SCIM_MEMBERS_SOURCE.`,
+    `${problem} ${UNCONFIRMED} \`scim-groups-gateway check --write\` finds the right SCIM_MEMBERS_SOURCE.`,
   );
 }

@@ -33,7 +33,7 @@ export async function observe(
     const { members, basis } = await memberListOf(session, group);
     return { group, members, memberIds: new Set(idsOf(members)), basis };
   } catch (error) {
-    if (!hasCode(error, 'UNSUPPORTED', 'FORBIDDEN')) throw error;
+    if (!hasCode(error, 'UNSUPPORTED')) throw error;
     const basis = group.inline?.members.length ? 'cut' : 'unreadable';
     return { group, members: [], memberIds: new Set(), basis, problem: asDirectoryError(error) };
   }

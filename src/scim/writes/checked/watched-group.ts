@@ -27,7 +27,7 @@ interface Sending {
   reply?: Group;
 }
 
-const UNCONFIRMED = 'The group could not be read afterwards, so check its other members too.';
+export const UNCONFIRMED = 'The group could not be read afterwards, so check its other members too.';
 
 export class WatchedGroup {
   /** The caller's `ifVersion`, until a write has gone through. */

@@ -18,7 +18,9 @@ const hidesMembers = (quirks) =>
   quirks.neverShowsMembers && quirks.usersLackGroups && (quirks.noGroupsFilter || quirks.ignoresFilters);
 const hidesMembersUndetectably = (quirks) => hidesMembers(quirks) && quirks.showsEmptyLists;
 const harmsUndetectably = (quirks) => hidesMembers(quirks) && (quirks.listsTwice || quirks.renameWipes);
-const cutsListsUndetectably = (quirks) => quirks.refusesPaging && quirks.pageCap && quirks.total;
+const cutsListsUndetectably = (quirks) =>
+  quirks.pageCap &&
+  ((quirks.refusesPaging && quirks.total) || (quirks.ignoresStartIndex && quirks.total === 'capped'));
 const UNDETECTABLE = [hidesMembersUndetectably, harmsUndetectably, cutsListsUndetectably];
 const mayUndoOutsideRemoval = (quirks, removal) =>
   quirks.removalWipes ||
@@ -69,12 +71,12 @@ const sequence = fc.record({
 });
 
 /** Found by a long run: the read that would confirm a put-back fails. */
-const unconfirmedPutBack = (at) => ({
+const unconfirmedPutBack = (at, people) => ({
   quirks: { showsEmptyLists: true },
   removal: 'value-list',
   groupCount: 0,
   people: [0],
-  steps: [{ kind: 'together', callers: ['remove'], people: [0], fault: { at, kind: 'refused' } }],
+  steps: [{ kind: 'together', callers: ['remove'], people, fault: { at, kind: 'refused' } }],
 });
 
 /** Found by a long run: the read before a write that wipes the group fails. */
@@ -88,7 +90,10 @@ const blindWipe = (at) => ({
     { kind: 'together', callers: ['remove'], people: [0], fault: { at, kind: 'refused' } },
   ],
 });
-const FOUND = [...[4, 5, 6].map(unconfirmedPutBack), ...[0, 1, 2].map(blindWipe)];
+const FOUND = [
+  ...[4, 5, 6].flatMap((at) => [unconfirmedPutBack(at, [0]), unconfirmedPutBack(at, [0, 1])]),
+  ...[0, 1, 2].map(blindWipe),
+];
 
 const tally = { reads: 0, readErrors: 0, writes: 0, clean: 0, putBack: 0, outsideRemovals: 0, concurrent: 0 };
 

@@ -37,6 +37,7 @@ export class WatchedGroup {
   /** The group could not be read after a write, so `seen` is out of date. */
   isOutOfDate = false;
 
+  /** All who went missing at some point. Some may be back. */
   private readonly missing = new Set<string>();
   /** Members whom this mutation means to remove, in lower case, as some directories compare ids. */
   private leaving = new Set<string>();
@@ -65,7 +66,7 @@ export class WatchedGroup {
   }
 
   get loss(): MemberLoss | undefined {
-    const ids = [...this.missing];
+    const ids = [...this.missing].filter((id) => !this.seen.memberIds.has(id));
     if (!this.wipe) return ids.length > 0 ? lossWithoutWipe(ids) : undefined;
     const { form, count } = this.wipe;
     const shortfall = this.isOutOfDate
@@ -93,6 +94,8 @@ export class WatchedGroup {
   async write(form: WriteForm, requests: Request[]): Promise<DirectoryError | undefined> {
     if (this.partialLosses > 1)
       throw new DirectoryError('CONFLICT', 'Members keep going missing, so the write was stopped.');
+    // It could be neither planned nor judged.
+    if (this.isOutOfDate) throw new DirectoryError('UPSTREAM_UNAVAILABLE', UNCONFIRMED);
     const before = this.seen;
     const sending = await this.send(requests);
     const { sent, failure } = sending;
@@ -188,7 +191,6 @@ export class WatchedGroup {
     if (lost.length === 0) return;
     this.wipe = { form, count: lost.length };
     await putBack(this, lost, (id) => this.missing.add(id));
-    for (const id of this.missing) if (this.seen.memberIds.has(id)) this.missing.delete(id);
   }
 
   /** This form has left others alone before, or this write's own reply shows that it did. */

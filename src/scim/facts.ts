@@ -28,8 +28,9 @@ export type ReadVia = NonNullable<Resource['readVia']>;
 export class ListFacts {
   readonly paging: PagingFacts = { longestPage: 0 };
   readonly totals: Record<'all' | 'filtered', TotalFacts> = { all: noTotalsYet(), filtered: noTotalsYet() };
-  /** Whether each optional query parameter is accepted. */
+  /** Whether each optional query parameter is accepted: on the list, and on a read by id. */
   readonly parameters: Partial<Record<string, boolean>> = {};
+  readonly parametersById: Partial<Record<string, boolean>> = {};
   /** As last seen or guessed. These two only guide choices of cost. */
   length?: number;
   readonly batchSizes: Partial<Record<'id' | 'userName', number>> = {};
@@ -58,8 +59,9 @@ export class ListFacts {
   readonly omitted = new Set<string>();
   attributesWereCompared?: boolean;
 
-  constructor({ lacksParameters = [], operators }: Manual) {
-    for (const name of lacksParameters) this.parameters[name] = false;
+  constructor({ lacksParameters = [], operators, memberRoute }: Manual) {
+    for (const name of lacksParameters) this.parameters[name] = this.parametersById[name] = false;
+    if (memberRoute === 'selection') this.parametersById.attributes = true;
     if (operators && !operators.includes('or')) this.maxFilterTerms = 1;
   }
 }

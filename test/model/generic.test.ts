@@ -33,6 +33,11 @@ const FAULTS = {
   failedBefore: () => scimError(503),
   failedAfter: (answer) => (answer(), scimError(502)),
   refused: () => scimError(403),
+  crashed: () => scimError(500),
+  objected: () => scimError(400),
+  objectedAfter: (answer) => (answer(), scimError(400)),
+  limited: () => scimError(429),
+  garbled: (answer) => (answer(), { body: { ok: true } }),
 };
 
 const people = fc.shuffledSubarray(
@@ -57,7 +62,14 @@ const step = fc.record({
   byName: fc.boolean(),
   first: fc.constantFrom(2, 5, 50),
   outsideRemovalAt: fc.option(fc.nat(6), { freq: 2 }),
-  fault: fc.option(fc.record({ at: fc.nat(6), kind: fc.constantFrom(...Object.keys(FAULTS)) }), { freq: 2 }),
+  fault: fc.option(
+    fc.record({
+      at: fc.nat(8),
+      lasts: fc.constantFrom(1, 1, 2, 3),
+      kind: fc.constantFrom(...Object.keys(FAULTS)),
+    }),
+    { freq: 2 },
+  ),
 });
 const sequence = fc.record({
   quirks: fc
@@ -157,7 +169,9 @@ async function checkRead({ client, directory, users, id }, { kind, first, people
   tally.reads++;
   if (answer instanceof Error) {
     tally.readErrors++;
-    expect(answer.message).toMatch(/^\[.*"code":"(UNSUPPORTED|UPSTREAM_\w+|BAD_USER_INPUT|FORBIDDEN)"/);
+    expect(answer.message).toMatch(
+      /^\[.*"code":"(UNSUPPORTED|UPSTREAM_\w+|BAD_USER_INPUT|FORBIDDEN|RATE_LIMITED)"/,
+    );
   } else {
     expect(answer).toEqual(expected);
   }
@@ -306,7 +320,9 @@ test(
         handle = (call) => {
           if (current.kind === 'together' && calls === current.outsideRemovalAt) removeElsewhere();
           const answer = () => directory.answer(call);
-          return calls++ === current.fault?.at ? FAULTS[current.fault.kind](answer) : answer();
+          const { at = Infinity, lasts = 1, kind } = current.fault ?? {};
+          const sinceFault = calls++ - at;
+          return sinceFault >= 0 && sinceFault < lasts ? FAULTS[kind](answer) : answer();
         };
         if (['create', 'delete'].includes(current.kind)) await checkCreateOrDelete(world, current);
         else if (['together', 'sync', 'replace'].includes(current.kind)) await checkChanges(world, current);

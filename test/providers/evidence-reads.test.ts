@@ -112,6 +112,27 @@ describe('members that a group does not show', () => {
   });
 
   test.each([
+    ['come only on request', { membersOnRequest: true, noGroupsFilter: true }],
+    ['are found by a search of users', { neverShowsMembers: true, noMembersFilter: true }],
+  ])('and %s are not taken for none because one call failed', async (_, quirks) => {
+    for (let failing = 0; failing < 8; failing++) {
+      const { post, proxy, id } = await startTeam(
+        { ...quirks, usersLackGroups: true, showsEmptyLists: true },
+        { SCIM_MAX_RETRIES: 0 },
+      );
+      let calls = 0;
+      proxy.on(/GET/, (call, forward) => (calls++ === failing ? scimError(500) : forward()));
+      const counts = [];
+      while (counts.length < 8) counts.push((await post(COUNT, { id })).data.group?.memberCount);
+      expect([failing, counts.filter((count) => count === 2).length > 6, counts.includes(0)]).toEqual([
+        failing,
+        true,
+        false,
+      ]);
+    }
+  });
+
+  test.each([
     ['no other way answers', { noGroupsFilter: true, noMembersFilter: true }],
     ['filters are ignored', { ignoresFilters: true }],
     ["only a user's groups can be searched for", { noGroupsFilter: true, showsEmptyLists: true }],

@@ -70,16 +70,19 @@ export async function readOne<T extends Resource>(
       .catch(nullIfNotFound);
   if (session.profile.isTrusted) return read(selection);
 
-  const { parameters } = session.facts.list(kind);
-  const [name] = Object.keys(selection);
-  const resource = await read(name && parameters[name] !== false ? selection : {}).catch(
-    async (error: unknown) => {
-      if (!name || parameters[name] !== undefined || !isRefusal(error)) throw error;
-      const plain = await read({});
-      parameters[name] = false;
-      return plain;
-    },
-  );
+  const { parametersById: accepts } = session.facts.list(kind);
+  const [name = ''] = Object.keys(selection);
+  let resource: T | null;
+  if (name && accepts[name] === undefined) {
+    const selected = await read(selection).catch(undefinedIfRefused);
+    const plain = selected === undefined ? await read({}) : null;
+    // A failure that passes must not be remembered: with the parameter would go the members that it asks for.
+    const answer = selected === undefined ? await read(selection).catch(undefinedIfRefused) : selected;
+    if (answer ?? plain) accepts[name] ??= answer !== undefined;
+    resource = answer === undefined ? plain : answer;
+  } else {
+    resource = await read(accepts[name] ? selection : {});
+  }
   if (resource) noteAttributes(session, kind, [resource]);
   return resource;
 }

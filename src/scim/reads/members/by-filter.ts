@@ -7,7 +7,7 @@ import type { Member, Resource, User } from '../../../model/resources.js';
 import { isRefusal } from '../../../transport/failures.js';
 import type { ScimSession } from '../../session.js';
 import type { Collection } from '../collection.js';
-import { featureOf, isDocumented, isIgnored, isKnownToFail } from '../search/filter-support.js';
+import { askAgain, featureOf, isDocumented, isIgnored, isKnownToFail } from '../search/filter-support.js';
 import { userCollection } from '../users.js';
 import { readWhole } from '../whole-list.js';
 
@@ -46,6 +46,7 @@ export async function searchByMembership<T extends Resource>(
     return { results, isProven: filters.get(feature) === true };
   } catch (error) {
     if (!isRefusal(error) || filters.get(feature)) throw error;
+    if (await session.memo.once([kind, feature, 'again'], () => askAgain(collection, filter))) throw error;
     filters.set(feature, false);
     return undefined;
   }

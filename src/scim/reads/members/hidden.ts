@@ -128,7 +128,7 @@ async function groupOfAnyUser(session: ScimSession): Promise<string | undefined>
 }
 
 async function membersOnRequest(session: ScimSession, groupId: string): Promise<Member[] | undefined> {
-  if (session.facts.list('Groups').parameters.attributes === false) return undefined;
+  if (session.facts.list('Groups').parametersById.attributes === false) return undefined;
   try {
     return (await groupsIn(session, 'selected', Infinity).get(groupId))?.inline?.members ?? [];
   } catch (error) {

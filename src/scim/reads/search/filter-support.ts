@@ -122,7 +122,21 @@ export async function isIgnored<T extends Resource>(
   collection: Collection<T>,
   path: string,
 ): Promise<boolean> {
-  return ((await firstResults(collection, compare(path, 'eq', ABSENT))) ?? []).length > 0;
+  const control = compare(path, 'eq', ABSENT);
+  const results = (await firstResults(collection, control)) ?? (await askAgain(collection, control));
+  return (results ?? []).length > 0;
+}
+
+/**
+ * For a filter that was refused. Undefined when it is refused again just after the plain list was
+ * answered, so that a failure that passes is not taken for something that the directory cannot do.
+ */
+export async function askAgain<T extends Resource>(
+  collection: Collection<T>,
+  filter: FilterNode,
+): Promise<T[] | undefined> {
+  await (await pageSource(collection, true)).fetch({ startIndex: 1, count: 1, fresh: true });
+  return firstResults(collection, filter);
 }
 
 export async function ignoresEveryFilter<T extends Resource>(collection: Collection<T>): Promise<boolean> {

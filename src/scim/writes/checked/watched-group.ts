@@ -159,7 +159,7 @@ export class WatchedGroup {
       await session.budget.withGrace(() => this.look(isSettled));
     } catch (error) {
       throw sent.length === 0 && failure && !hasCode(error, 'NOT_FOUND')
-        ? failure
+        ? new DirectoryError(failure.code, `${failure.message} ${UNCONFIRMED}`, failure.details)
         : unconfirmed(error, sent.length > 0);
     } finally {
       remember();

@@ -79,6 +79,8 @@ export interface TotalFacts {
   /** The largest total that was seen to be true. */
   trueUpTo: number;
   failedChecks: number;
+  /** Paging by cursor went on past the total. */
+  wasOutrun?: boolean;
 }
 
 export function noTotalsYet(): TotalFacts {

@@ -21,7 +21,8 @@ const harmsUndetectably = (quirks) => hidesMembers(quirks) && (quirks.listsTwice
 const cutsListsUndetectably = (quirks) =>
   quirks.pageCap &&
   ((quirks.refusesPaging && quirks.total) || (quirks.ignoresStartIndex && quirks.total === 'capped'));
-const UNDETECTABLE = [hidesMembersUndetectably, harmsUndetectably, cutsListsUndetectably];
+const countsUndetectably = (quirks) => quirks.cursorOnRequest && quirks.total === 'capped';
+const UNDETECTABLE = [countsUndetectably, hidesMembersUndetectably, harmsUndetectably, cutsListsUndetectably];
 const mayUndoOutsideRemoval = (quirks, removal) =>
   quirks.removalWipes ||
   quirks.addOverwrites ||
@@ -322,7 +323,9 @@ test(
           const answer = () => directory.answer(call);
           const { at = Infinity, lasts = 1, kind } = current.fault ?? {};
           const sinceFault = calls++ - at;
-          return sinceFault >= 0 && sinceFault < lasts ? FAULTS[kind](answer) : answer();
+          // A write that is refused, applied and slow to show cannot be detected either.
+          const fault = FAULTS[kind === 'objectedAfter' && quirks.lagsByReads ? 'objected' : kind];
+          return sinceFault >= 0 && sinceFault < lasts ? fault(answer) : answer();
         };
         if (['create', 'delete'].includes(current.kind)) await checkCreateOrDelete(world, current);
         else if (['together', 'sync', 'replace'].includes(current.kind)) await checkChanges(world, current);

@@ -73,6 +73,19 @@ describe('a list ends only on evidence', () => {
     }
   });
 
+  test('a short outage is not taken for a directory that cannot page', async () => {
+    const { walk, post, proxy, ids } = await startWithGroups(13, { total: 'page' });
+    proxy.on(/GET \/Groups/, scimError(400), 4);
+    await post(op.GROUPS, { first: 5 });
+    expect(await allGroups(walk, 5)).toEqual(ids);
+  });
+
+  test('a total that a walk by cursor has passed is not given again', async () => {
+    const { walk, one } = await startWithGroups(13, { total: 'capped', cursorOnRequest: true, pageCap: 4 });
+    expect(await allGroups(walk, 4)).toHaveLength(13);
+    expect((await one(op.GROUPS, { first: 4 })).totalCount).toBeNull();
+  });
+
   test('a total that leaves the filter out is not passed on', async () => {
     const { post, one } = await startWithGroups(30, { total: 'unfiltered' });
     expect((await one(op.GROUPS, { first: 5 })).totalCount).toBe(30);

@@ -153,8 +153,12 @@ async function findRefused<T extends Resource>(
   if (await accepts(Object.fromEntries(suspects.map((name) => [name, sent[name]])))) return false;
   const least = allowedOf({ count: 1 }, facts);
   if (!session.profile.isTrusted && !(await accepts(least))) {
-    if (await accepts({})) facts.parameters.count = false;
-    else if (await accepts({ cursor: '' })) facts.paging.style = 'cursor';
+    // What was refused is asked again after an answer, in case the directory was failing just then.
+    if (await accepts({})) {
+      if (!(await accepts(least))) facts.parameters.count = false;
+    } else if ((await accepts({ cursor: '' })) && !(await accepts({}))) {
+      facts.paging.style = 'cursor';
+    }
     return hasChanged();
   }
   for (const name of suspects) {

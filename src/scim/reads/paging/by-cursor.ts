@@ -27,8 +27,10 @@ export async function readByCursor<T extends Item>(
     if (index === 0) firstTotal = total;
 
     if (!nextCursor && total === firstTotal) assertReachedTotal(total, end);
+    if (total !== undefined && total < end) source.totals.wasOutrun = true;
     if (!nextCursor || found.size >= first) {
-      const isTotal = total !== undefined && (nextCursor ? total > end : total >= end);
+      const isTotal =
+        total !== undefined && (nextCursor ? total > end && !source.totals.wasOutrun : total >= end);
       return { items: [...found.values()], total: isTotal ? total : null, hasMore: !!nextCursor, pages };
     }
     followed.add(nextCursor);

@@ -73,6 +73,11 @@ describe('a list ends only on evidence', () => {
     }
   });
 
+  test('a page of one is not the end because more was asked for and refused', async () => {
+    const { walk, ids } = await startWithGroups(4, { total: 'page', refusesCountOver: 1 });
+    expect(await allGroups(walk, 5)).toEqual(ids);
+  });
+
   test('a short outage is not taken for a directory that cannot page', async () => {
     const { walk, post, proxy, ids } = await startWithGroups(13, { total: 'page' });
     proxy.on(/GET \/Groups/, scimError(400), 4);

@@ -86,7 +86,9 @@ async function tryRoutes(session: ScimSession, groupId: string): Promise<Member[
     // Reading every user is the last resort, not a way to confirm what the group itself says.
     if (route === 'userScan' && session.facts.members.areShownOnGroup) break;
     const reading = ROUTES[route](session, groupId);
-    const members = await (membersSource === 'users' ? reading : reading.catch(undefinedIfForbidden));
+    // Users are scanned only once they have been listed, so a 403 there is no lack of rights.
+    const mayLackRights = membersSource !== 'users' && route !== 'userScan';
+    const members = await (mayLackRights ? reading.catch(undefinedIfForbidden) : reading);
     if (route !== 'selection') usersAnswer ??= members;
     if (!members?.length) continue;
     Object.assign(session.facts.members, { route, areHidden: false });

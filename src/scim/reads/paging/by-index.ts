@@ -165,7 +165,8 @@ async function ask<T>(source: PageSource<T>, offset: number, wanted: number): Pr
   const count = Math.min(source.maxPageSize, Math.max(1, wanted));
   const page = await source.fetch({ startIndex: offset + 1, count });
   source.paging.longestPage = Math.max(source.paging.longestPage, page.items.length);
-  return { ...page, count };
+  // A count that was refused has been lowered on the way, so the page is not as short as it looks.
+  return { ...page, count: Math.min(count, source.maxPageSize) };
 }
 
 function largestDivisor(number: number, limit: number): number {

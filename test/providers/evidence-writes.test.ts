@@ -257,6 +257,30 @@ test('reads that lag are waited for, in every kind of write', async () => {
   expect([await one(op.DELETE, { id }), store.groups.size]).toEqual([{ deletedId: id, userErrors: [] }, 1]);
 });
 
+test('an addition that a search of users shows bit by bit is not sent twice', async () => {
+  const { one, proxy, addUsers, addGroup, memberIds } = await startQuirkyWorld({
+    neverShowsMembers: true,
+    listsTwice: true,
+  });
+  const users = addUsers(3);
+  const id = addGroup('Team', users.slice(0, 1));
+  proxy.after(/PATCH/, () =>
+    proxy.on(
+      /GET \/Users/,
+      async (_, forward) => {
+        const { body } = await forward();
+        return {
+          body: { totalResults: 2, Resources: body.Resources.filter((user) => user.id !== users[2]) },
+        };
+      },
+      1,
+    ),
+  );
+  await one(op.MEMBERS, { id: addGroup('Larger', users) });
+  expect(userCodes(await one(op.ADD, { id, members: asMembers(users) }))).toEqual([]);
+  expect(memberIds(id)).toEqual(sorted(users));
+});
+
 test('a stale read after a removal does not bring the person back by a rewrite', async () => {
   const { remove, rename, proxy, ann, bob, cy, expectMembers } = await startTeam(
     { patchesOnlyMembers: true, noVersions: true },

@@ -38,6 +38,7 @@ export async function addMembers(
     forms: ['add'],
     isDone,
     request: (form, chunk) => ({
+      adds: idsOf(chunk),
       isShownBy: (state) => chunk.some(({ id }) => isDone(id, state)),
       send: (ifMatch) =>
         form === 'put'

@@ -43,3 +43,27 @@ export async function observe(
 export function withMembers({ group, members, problem }: Observation): Group {
   return problem ? group : { ...group, inline: { members, complete: true } };
 }
+
+/**
+ * Members from the users' side come in many reads, of which only some may lag. Such a list counts when it
+ * is just as the requests should leave it, or when it is the same twice in a row.
+ */
+export function stillnessTest(
+  sent: { adds?: string[]; removes?: string[] }[],
+  unnamed: Member[],
+): (seen: Observation) => boolean {
+  const looks: Observation[] = [];
+  return (seen) => {
+    if (seen.basis !== 'users') return true;
+    if (seen !== looks.at(-1)) looks.push(seen);
+    const previous = looks.at(-2);
+    const isListed = (id: string): boolean => seen.memberIds.has(id);
+    const isAsAsked =
+      idsOf(unnamed).every(isListed) &&
+      sent.every(({ adds = [], removes = [] }) => adds.every(isListed) && !removes.some(isListed));
+    return (
+      isAsAsked ||
+      (previous?.members.length === seen.members.length && idsOf(previous.members).every(isListed))
+    );
+  };
+}

@@ -9,12 +9,13 @@ import type { GroupState } from '../group-state.js';
 import { lookUntil, rememberWrite, showsLastWrite } from '../lag.js';
 import { lossWithoutWipe } from '../tally.js';
 import { ban, NAME_OF_FORM } from './forms.js';
-import { observe, type Observation } from './observation.js';
+import { observe, stillnessTest, type Observation } from './observation.js';
 import { putBack } from './put-back.js';
 
 export interface Request {
   send(ifMatch: string | undefined): Promise<Group | undefined>;
-  /** The members whom it removes. */
+  /** The members whom it adds, and those whom it removes. */
+  adds?: string[];
   removes?: string[];
   /** At least part of its effect shows. Whatever was sent before it then shows too. */
   isShownBy(state: GroupState): boolean;
@@ -149,8 +150,10 @@ export class WatchedGroup {
     // A write that should change nothing can only show by the harm that it does.
     const mayHarmUnseen =
       sent.length > 0 && unnamed.length > 0 && !this.isKnownToSpare(form, sending, unnamed);
+    const holdsStill = stillnessTest(sent, unnamed);
     const isSettled = (seen: Observation): boolean => {
       if (isHopeless) return true;
+      if (!holdsStill(seen)) return false;
       if (visible) return visible.isShownBy(seen) && showsLastWrite(session, seen);
       return !mayHarmUnseen || unnamed.some((member) => !seen.memberIds.has(member.id));
     };

@@ -4,11 +4,14 @@ import { expect, test } from '@jest/globals';
 import fc from 'fast-check';
 import { BUSY, startMirror } from '../support/mirror.js';
 import * as op from '../support/operations.js';
-import { DROP, scimError } from '../support/proxy.js';
-import { idsOf, sorted, startDirectory, times, until } from '../support/world.js';
+import { DROP, loseReply, scimError } from '../support/proxy.js';
+import { asMembers, idsOf, sorted, startDirectory, times, until } from '../support/world.js';
 
 const RUNS = Number(process.env.MODEL_RUNS ?? 12);
 const LAG_MS = 120;
+
+const answer204 = async (_, forward) => (await forward(), { status: 204 });
+const WRITE_FAULTS = [loseReply, answer204, () => scimError(503), () => scimError(403)];
 
 const step = fc.record({
   by: fc.constantFrom('gateway', 'outside'),
@@ -20,6 +23,8 @@ const step = fc.record({
     'nest',
     'nest',
     'unnest',
+    'sync',
+    'replace',
     'create',
     'delete',
     'deletePerson',
@@ -28,6 +33,7 @@ const step = fc.record({
   group: fc.nat(20),
   other: fc.nat(20),
   fault: fc.option(fc.constantFrom(scimError(503), scimError(403), DROP, { body: '<html>' }), { freq: 2 }),
+  writeFault: fc.option(fc.constantFrom(...WRITE_FAULTS), { freq: 2 }),
 });
 const sequence = fc.record({
   isFrozen: fc.boolean(),
@@ -73,7 +79,12 @@ test(
       // A read just after an own write may get the reply that the same URL got before it.
       const replies = new Map();
       let [lagUntil, wroteAt] = [0, 0];
-      proxy.on(/POST|PATCH|DELETE/, (_, forward) => ((lagUntil = Date.now() + LAG_MS), forward()));
+      let nextWrite;
+      proxy.on(/POST|PUT|PATCH|DELETE/, (call, forward) => {
+        const handle = nextWrite ?? (() => forward());
+        [lagUntil, nextWrite] = [Date.now() + LAG_MS, null];
+        return handle(call, forward);
+      });
       proxy.on(/GET \/Groups/, async ({ url }, forward) => {
         if (lags && Date.now() < lagUntil && replies.has(url)) return (tally.lagged++, replies.get(url));
         const reply = await forward();
@@ -96,7 +107,7 @@ test(
       const happened = [];
       const removedByGateway = new Set();
 
-      for (const { by, kind, group, other, fault } of steps) {
+      for (const { by, kind, group, other, fault, writeFault } of steps) {
         const before = truth();
         const groupIds = [...before.keys()];
         const id = groupIds[group % groupIds.length];
@@ -111,12 +122,21 @@ test(
         } else if (!id || id === member || (kind === 'add' && !store.users.has(member))) continue;
         else if (by === 'gateway') {
           const members = [{ id: member, type: isGroup ? 'GROUP' : 'USER' }];
+          const whole = asMembers(
+            users.slice(other % 4, (other % 4) + 2).filter((user) => store.users.has(user)),
+          );
           const request = {
+            sync: [op.SYNC, { id, members: whole }],
+            replace: [
+              op.REPLACE,
+              { id, input: { displayName: store.groups.get(id).displayName, members: whole } },
+            ],
             create: [op.CREATE, { input: { displayName: 'New' } }],
             delete: [op.DELETE, { id }],
           }[kind];
+          nextWrite = writeFault;
           await gateway.post(...(request ?? [joins ? op.ADD : op.REMOVE, { id, members }]));
-          wroteAt = Date.now();
+          [wroteAt, nextWrite] = [Date.now(), null];
           if (!request && !joins && before.get(id).has(member) && !truth().get(id).has(member))
             removedByGateway.add(`${id} ${member}`);
         } else if (kind === 'create')

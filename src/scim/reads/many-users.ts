@@ -3,6 +3,7 @@ import { hasCode } from '../../model/errors.js';
 import { START, type ListPosition, type Page } from '../../model/pages.js';
 import type { User } from '../../model/resources.js';
 import { BATCH_SIZE, type Found } from '../../model/source.js';
+import { isRefusal } from '../../transport/failures.js';
 import { canBatchIds, getAll, lookUpAtOnce } from './batches.js';
 import type { Collection } from './collection.js';
 import { collect } from './paging/collect.js';
@@ -17,9 +18,18 @@ export interface WantedUsers {
   take(users: User[]): void;
 }
 
+/** How many calls it would take to look up those who are still missing. */
+interface LookUps {
+  likely(): number;
+  fewest(): number;
+}
+
 /** With fewer, the call that finds the number of users would rarely pay for itself. */
 const FEWEST_LOOK_UPS = 13;
 const PAGES_AT_ONCE = 8;
+/** With no total to go by: how many pages may find no one, as a number or a share of the look-ups left. */
+const MOST_WASTED_PAGES = 3;
+const MOST_WASTED_SHARE = 0.1;
 const TRIED_BATCH_SIZES = [BATCH_SIZE, 20, 5, 2];
 
 export async function manyUsersByIds(
@@ -55,7 +65,7 @@ export async function listIfCheaper(users: Collection<User>, wanted: WantedUsers
   await listWhileCheaper(users, wanted, {
     likely: () => Math.ceil(wanted.missingCount / likelyBatch),
     fewest: () => Math.ceil(wanted.missingCount / largestBatch),
-  });
+  }).catch(goOnIfListIsUnusable);
 }
 
 /** Tries the first batch alone. Finding out later that batches fail would cost a call for each person. */
@@ -84,14 +94,15 @@ async function likelyBatchSize(
 async function listWhileCheaper(
   users: Collection<User>,
   wanted: WantedUsers,
-  lookUps: Record<'likely' | 'fewest', () => number>,
+  lookUps: LookUps,
 ): Promise<void> {
-  if (lookUps.likely() < FEWEST_LOOK_UPS) return;
-  const { budget, facts: allFacts } = users.session;
-  const facts = allFacts.list('Users');
+  const lookUpsAtFirst = lookUps.likely();
+  if (lookUpsAtFirst < FEWEST_LOOK_UPS) return;
+  const { budget } = users.session;
+  const facts = users.session.facts.list('Users');
   const source = await pageSource(users, true, 'stable');
   const pagesFor = (count: number): number => Math.ceil(count / source.maxPageSize);
-  if (pagesFor(facts.length ?? 0) >= lookUps.likely()) return budget.assertAffords(lookUps.fewest());
+  if (pagesFor(facts.length ?? 0) >= lookUpsAtFirst) return budget.assertAffords(lookUps.fewest());
 
   const readPage = async (from: ListPosition): Promise<Page<User>> => {
     const page = await collect(source, from, source.maxPageSize);
@@ -99,26 +110,46 @@ async function listWhileCheaper(
     wanted.take(page.nodes.map((user) => (user.readVia ? user : { ...user, raw: {} })));
     return page;
   };
-  try {
-    for (let page = await readPage(START); ;) {
-      const { nodes, totalCount, hasNextPage } = page;
-      const next = page.positionAfter(nodes.length - 1);
-      // With no total, as many again are expected. Giving up then costs at most what the look-ups do.
-      facts.length = totalCount ?? (hasNextPage ? 2 * next.offset : next.offset);
-      if (!hasNextPage || nodes.length === 0) return;
-      const pagesLeft = pagesFor(facts.length - next.offset);
-      const pagesForSure = totalCount === null ? 1 : pagesLeft;
-      budget.assertAffords(Math.min(pagesForSure, lookUps.fewest()));
-      if (pagesLeft >= lookUps.likely()) return;
-      // Only offsets are known ahead: the directory's own cursors come one at a time.
-      const starts = Array.from(
-        { length: next.page ? 1 : Math.max(1, Math.min(PAGES_AT_ONCE, pagesForSure)) },
-        (_, index) => ({ ...next, offset: next.offset + index * source.maxPageSize }),
-      );
-      page = (await Promise.all(starts.map(readPage))).at(-1) as Page<User>;
-    }
-  } catch (error) {
-    if (!hasCode(error, 'CONFLICT', 'UPSTREAM_INVALID_RESPONSE', 'UNSUPPORTED', 'BAD_USER_INPUT'))
-      throw error;
+  const paysOff = payOffTest(lookUps);
+  for (let starts = [START]; ;) {
+    const page = (await Promise.all(starts.map(readPage))).at(-1) as Page<User>;
+    const { nodes, totalCount, hasNextPage } = page;
+    const next = page.positionAfter(nodes.length - 1);
+    // A list with no total is taken to be too long for this many people, unless it ends.
+    facts.length = totalCount ?? (hasNextPage ? lookUpsAtFirst * source.maxPageSize : next.offset);
+    if (!hasNextPage || nodes.length === 0) return;
+    const pagesLeft = totalCount === null ? 1 : pagesFor(totalCount - next.offset);
+    budget.assertAffords(Math.min(pagesLeft, lookUps.fewest()));
+    if (pagesLeft >= lookUps.likely() || (totalCount === null && !paysOff())) return;
+    // Only offsets are known ahead: the directory's own cursors come one at a time.
+    starts = Array.from(
+      { length: next.page ? 1 : Math.max(1, Math.min(PAGES_AT_ONCE, pagesLeft)) },
+      (_, index) => ({ ...next, offset: next.offset + index * source.maxPageSize }),
+    );
   }
+}
+
+/** Call it after each page. False once the latest pages have cost clearly more calls than they saved. */
+function payOffTest(lookUps: LookUps): () => boolean {
+  let before = lookUps.likely();
+  let wasted = 0;
+  return () => {
+    const now = lookUps.likely();
+    wasted = Math.max(0, wasted + 1 - (before - now));
+    before = now;
+    return wasted < Math.max(MOST_WASTED_PAGES, now * MOST_WASTED_SHARE);
+  };
+}
+
+/** Whoever the list did not give is looked up, which reports its own failures. */
+function goOnIfListIsUnusable(error: unknown): void {
+  const isUnusable = hasCode(
+    error,
+    'CONFLICT',
+    'UPSTREAM_INVALID_RESPONSE',
+    'UNSUPPORTED',
+    'BAD_USER_INPUT',
+    'FORBIDDEN',
+  );
+  if (!isUnusable && !isRefusal(error)) throw error;
 }

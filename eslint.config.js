@@ -5,6 +5,7 @@ import globals from 'globals';
 import tseslint from 'typescript-eslint';
 
 const SHARED_SCIM = ['model', 'transport', 'scim/providers', 'scim'];
+const STORED = ['store', 'history', 'jobs'];
 const WEB = ['graphql', 'got', 'fastify', 'node:http'];
 
 /**
@@ -19,12 +20,24 @@ const PARTS = {
   'scim/webex': { may: SHARED_SCIM, never: WEB },
   'scim/generic': { may: SHARED_SCIM, never: WEB },
   mirror: { may: ['model'], never: [...WEB, 'ioredis'] },
+  store: { may: ['model'], never: WEB },
+  history: { may: ['model', 'mirror'], never: [...WEB, 'kysely'] },
+  jobs: { may: ['model', 'transport', 'directory'], never: [...WEB, 'kysely'] },
   directory: { may: ['model'], never: WEB },
   graphql: { may: ['model', 'directory'], never: ['got', 'fastify'] },
   sandbox: { may: [] },
   config: { may: SHARED_SCIM, never: WEB },
   sources: {
-    may: [...SHARED_SCIM, 'scim/webex', 'scim/generic', 'mirror', 'directory', 'config', 'sandbox'],
+    may: [
+      ...SHARED_SCIM,
+      ...STORED,
+      'scim/webex',
+      'scim/generic',
+      'mirror',
+      'directory',
+      'config',
+      'sandbox',
+    ],
     never: WEB,
   },
   server: {

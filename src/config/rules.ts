@@ -18,6 +18,7 @@ const REFRESH: SettingName[] = [
   'WEBEX_REFRESH_TOKEN',
 ];
 const JWT: SettingName[] = ['GATEWAY_JWKS_URL', 'GATEWAY_JWT_ISSUER', 'GATEWAY_JWT_AUDIENCE'];
+const WEBHOOK: SettingName[] = ['WEBHOOK_URL', 'WEBHOOK_SECRET'];
 const CAPABILITIES: SettingName[] = [
   'SCIM_SUPPORTS_PATCH',
   'SCIM_SUPPORTS_FILTER',
@@ -88,6 +89,17 @@ export function* servingMistakes({ settings, given }: Draft, purpose: 'serve' | 
   if (isReal && !isHeld && settings.MIRROR) {
     yield 'MIRROR needs a held credential such as SCIM_TOKEN: with forwarded tokens, each caller may see something else.';
   }
+  if (given.has('DATABASE_URL')) {
+    if (isReal && !isHeld)
+      yield 'DATABASE_URL needs a held credential such as SCIM_TOKEN: with forwarded tokens, each caller may see something else.';
+    if (settings.MIRROR === false)
+      yield 'DATABASE_URL needs the mirror, from which the history is made. Leave MIRROR=false out.';
+  }
+  yield* allOrNone(WEBHOOK, given);
+  if (given.has('WEBHOOK_URL') && !given.has('DATABASE_URL'))
+    yield 'DATABASE_URL is needed beside WEBHOOK_URL: events wait there until they are delivered.';
+  if (isInTheClear(settings.WEBHOOK_URL) && !settings.SCIM_ALLOW_HTTP)
+    yield 'WEBHOOK_URL must use https, or names would travel in the clear. SCIM_ALLOW_HTTP=true overrides that.';
   if (settings.GATEWAY_ALLOW_ANONYMOUS) {
     if (checksCallers)
       yield 'GATEWAY_ALLOW_ANONYMOUS contradicts the API keys or JWKS that are set. Keep one or the other.';

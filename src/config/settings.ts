@@ -127,6 +127,19 @@ export const SETTINGS = {
   MIRROR_MAX_AGE_SECONDS: seconds(0.01, 7 * DAY).default(900),
   MIRROR_MAX_SIZE: whole(1).default(4_000_000),
 
+  DATABASE_URL: text
+    .regex(/^(file:.|postgres(ql)?:\/\/)/i, 'must be file:PATH or a URL that starts with postgres://')
+    .optional(),
+  HISTORY_DAYS: whole(1, 36_500).default(365),
+  WEBHOOK_URL: webUrl.optional(),
+  WEBHOOK_SECRET: z
+    .string()
+    .regex(
+      /^whsec_[A-Za-z0-9+/]{32,}={0,2}$/,
+      'must be whsec_ followed by at least 24 random bytes in base64',
+    )
+    .optional(),
+
   SCIM_TIMEOUT_SECONDS: seconds(0.01).default(10),
   REQUEST_DEADLINE_SECONDS: seconds(0.01).default(30),
   SCIM_MAX_RETRIES: whole(0, 10).default(3),

@@ -1,0 +1,25 @@
+// What every query runs on, whichever engine is behind it.
+import type { Kysely } from 'kysely';
+import type { Tables } from './tables.js';
+
+export type Queries = Kysely<Tables>;
+
+/**
+ * Both methods throw UPSTREAM_UNAVAILABLE, naming the cause, when the engine fails or is away. What `work`
+ * itself throws is passed on. `work` must await nothing but its own queries: the embedded file has one writer.
+ */
+export interface Database {
+  /** Each statement sees only what was committed. */
+  read<T>(work: (queries: Queries) => Promise<T>): Promise<T>;
+  /** One transaction. Those of all processes run one after another, so a value that it reads stays as it is. */
+  write<T>(work: (queries: Queries) => Promise<T>): Promise<T>;
+  close(): Promise<void>;
+}
+
+/** The most rows for one statement: both engines limit its parameters, and building it holds up requests. */
+export const ROWS_PER_STATEMENT = 500;
+
+/** PostgreSQL refuses NUL, and neither engine keeps half a surrogate pair. */
+export function storable(text: string): string {
+  return text.replace(/[\0\p{Surrogate}]/gu, '\uFFFD');
+}

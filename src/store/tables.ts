@@ -1,0 +1,110 @@
+// The tables, as the queries see them. migrations.ts makes them, and docs/history.md describes them for users.
+//
+// Times are epoch milliseconds. A row with `from_at` and `to_at` holds from the first up to, but not including,
+// the second. Text from a directory or a caller goes through `storable`, and structured values are JSON text.
+import type { ChangeKind } from '../model/changes.js';
+import type { Origin } from '../model/history.js';
+import type { MemberType } from '../model/resources.js';
+
+/** The `to_at` of a row that still holds. */
+export const OPEN_END = Number.MAX_SAFE_INTEGER;
+
+export interface Tables {
+  /** One row. */
+  store: {
+    schema_version: number;
+    /** Random, so that ids from two stores never meet. */
+    uid: string;
+    /** The base URL and the organization. */
+    directory: string;
+  };
+  /** Who does a job that only one replica may do, and until when. */
+  leases: { name: string; holder: string; until_at: number };
+
+  /** The mirror's commits and its snapshot, where there is no Redis. Both are gzipped JSON. */
+  journal: { id: number; entry: Buffer };
+  snapshot_parts: { last_entry_id: number; part: number; content: Buffer };
+  /** One row. */
+  journal_head: { credential: string; last_entry_id: number; snapshot_entry_id: number | null };
+
+  /** One row: how far the history has got. */
+  recording: {
+    /** Raised by each step, which is refused if another replica made one since it was planned. */
+    revision: number;
+    /** JSON: see `Place` in history/recorder.ts. */
+    place: string;
+    /** Null until the first sweep is stored. It moves on as old history is deleted. */
+    begins_at: number | null;
+    last_event_id: number;
+    last_event_at: number;
+  };
+  groups: {
+    id: string;
+    known_from: number;
+    was_created: 0 | 1;
+    members_known_from: number | null;
+    /** The time of its last event, or `known_from`. */
+    changed_at: number;
+    deleted_at: number | null;
+    /** These are set with `deleted_at`. `search_name` is the last name in lower case, and `deleted_by` an `Actor`. */
+    search_name: string | null;
+    deleted_member_count: number | null;
+    deleted_by: string | null;
+  };
+  /** `state` is a `GroupState`. */
+  group_states: { group_id: string; from_at: number; to_at: number; state: string };
+  /** With integer ids a user and a group can share one, so `is_group` is part of the key. */
+  memberships: {
+    group_id: string;
+    member_id: string;
+    is_group: 0 | 1;
+    from_at: number;
+    to_at: number;
+    member_type: MemberType;
+    display: string | null;
+  };
+  events: {
+    id: number;
+    at: number;
+    not_before: number;
+    kind: ChangeKind;
+    group_id: string;
+    group_name: string;
+    member_id: string | null;
+    member_type: MemberType | null;
+    member_display: string | null;
+    /** A `FieldChange[]`. */
+    fields: string | null;
+    cause: Origin['cause'];
+    /** An `Actor`. */
+    actor: string | null;
+    request_id: string | null;
+  };
+  /** What the gateway's own writes set out to do: see history/claims.ts. `origin` is an `Origin`. */
+  claims: {
+    write_id: string;
+    subject: string;
+    group_id: string;
+    began_at: number;
+    expires_at: number;
+    has_ended: 0 | 1;
+    origin: string;
+  };
+
+  /** A deleted group that is being made anew, or was. `new_group_id` is null until the directory has named it. */
+  restorations: {
+    group_id: string;
+    new_group_id: string | null;
+    began_at: number;
+    /** The time whose members and fields it is given. */
+    as_of: number;
+    finished_at: number | null;
+  };
+
+  /** At most one row. `sending_to_event_id` ends the batch under way, which a retry repeats under the same id. */
+  webhook_delivery: {
+    url_fingerprint: string;
+    delivered_event_id: number;
+    sending_to_event_id: number | null;
+  };
+}

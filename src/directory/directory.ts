@@ -3,6 +3,7 @@ import { DirectoryError } from '../model/errors.js';
 import { NO_LEDGER, type Ledger } from '../model/ledger.js';
 import type { Group, User } from '../model/resources.js';
 import { BATCH_SIZE, type ReadSource, type WriteSource } from '../model/source.js';
+import type { StoreView } from '../model/store.js';
 import type { OwnWrites } from './access/own-writes.js';
 import { createBatchClock, createLoader, Loader, type BatchReader } from './loader.js';
 
@@ -27,6 +28,8 @@ export class Directory {
     readonly writer: WriteSource,
     private readonly maxExamined: number,
     readonly ownWrites: OwnWrites,
+    /** Throws UNSUPPORTED, naming the setting, where there is no store for this organization. */
+    readonly store: () => Promise<StoreView>,
   ) {
     this.schedule = createBatchClock(source.activity);
   }

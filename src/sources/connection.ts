@@ -6,6 +6,7 @@ import { SettingsError } from '../config/read.js';
 import type { Settings } from '../config/settings.js';
 import { OwnWrites } from '../directory/access/own-writes.js';
 import { Directory } from '../directory/directory.js';
+import { DirectoryError } from '../model/errors.js';
 import type { Journal } from '../model/journal.js';
 import { withoutUndefined } from '../model/json.js';
 import { startSandbox } from '../sandbox/server.js';
@@ -126,7 +127,9 @@ export async function connectToDirectory(
       const live = new LiveSource(session);
       const { source, writer } = mirror?.inFrontOf(live, access) ?? { source: live, writer: live };
       const watched = source.rules.hasRoles ? ownWrites.watching(writer) : writer;
-      const directory = new Directory(source, watched, settings.MAX_MEMBERS_EXAMINED, ownWrites);
+      const directory = new Directory(source, watched, settings.MAX_MEMBERS_EXAMINED, ownWrites, () =>
+        Promise.reject(new DirectoryError('UNSUPPORTED', 'This needs a database. Set DATABASE_URL.')),
+      );
       return { directory, abandon: () => session.budget.abandon() };
     },
     heldCredential,

@@ -106,4 +106,14 @@ export interface Past {
     time: number,
     request: PastMembersRequest,
   ): Promise<Page<Member, Pick<Member, 'id' | 'type'>>>;
+  /** The direct members of all these groups together, each once, in the order of `membersAt`. */
+  membersOfAnyAt(
+    groupIds: readonly string[],
+    time: number,
+    request: Omit<PastMembersRequest, 'counts'>,
+  ): Promise<Member[]>;
+  /** The ids of the groups that these held directly, once for each holder. */
+  nestedGroupsAt(groupIds: readonly string[], time: number): Promise<string[]>;
+  /** Those of these groups that the store knows to be deleted. */
+  deletedAmong(groupIds: readonly string[]): Promise<Set<string>>;
 }

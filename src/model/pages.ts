@@ -53,6 +53,21 @@ export function emptyPage<T, Position>(start: Position): Page<T, Position> {
   return { nodes: [], totalCount: 0, hasNextPage: false, hasPreviousPage: false, positionAfter: () => start };
 }
 
+/** From the items after a cursor, of which one more than `first` was asked for. It has no count. */
+export function pageOfFirst<T, Position>(
+  items: T[],
+  { first, after }: { first: number; after?: unknown },
+  positionOf: (item: T) => Position,
+): Page<T, Position> {
+  return {
+    nodes: items.slice(0, first),
+    totalCount: null,
+    hasNextPage: items.length > first,
+    hasPreviousPage: after !== undefined,
+    positionAfter: (index) => positionOf(items[index] as T),
+  };
+}
+
 /** A list's pages in turn, each read only when it is asked for, so that leaving the loop spends no call. */
 export async function* pagesOf<T, Position extends ListPosition>(
   read: (from: Position | ListPosition) => Promise<Page<T, Position>>,

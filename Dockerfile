@@ -12,6 +12,8 @@ COPY --from=build /app/package.json ./
 COPY --from=build /app/node_modules node_modules
 COPY --from=build /app/schema schema
 COPY --from=build /app/dist dist
+# A volume mounted here takes this owner, so that DATABASE_URL=file:/data/gateway.db works.
+RUN install -d -o node -g node -m 700 /data
 USER node
 EXPOSE 4000
 ENTRYPOINT ["node", "dist/cli.js"]

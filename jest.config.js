@@ -24,7 +24,16 @@ export default {
       ...shared,
       displayName: 'core',
       testMatch: ['<rootDir>/test/**/*.test.ts'],
-      testPathIgnorePatterns: separate.map((name) => `<rootDir>/test/${name}/`),
+      testPathIgnorePatterns: [...separate, 'postgres'].map((name) => `<rootDir>/test/${name}/`),
+    },
+    // The tests of the store once more, on a real PostgreSQL.
+    {
+      ...shared,
+      displayName: 'postgres',
+      testMatch: ['<rootDir>/test/{store,postgres}/*.test.ts'],
+      globals: { STORE_ENGINE: 'postgres' },
+      globalSetup: '<rootDir>/test/postgres/server.js',
+      globalTeardown: '<rootDir>/test/postgres/stop-server.js',
     },
     ...separate.map((name) => ({
       ...shared,

@@ -1,0 +1,139 @@
+// Makes the tables of tables.ts, and decides whether a database is this gateway's to use.
+import { randomUUID } from 'node:crypto';
+import { sql } from 'kysely';
+import type { Queries } from './database.js';
+import { StoreRefused } from './engine.js';
+import type { Engine } from './engine.js';
+import { OPEN_END } from './tables.js';
+
+export interface DirectoryIdentity {
+  baseUrl: string;
+  orgId?: string;
+}
+
+// `key` is text that both engines sort by its bytes. A `clustered` table is stored in the order of its key.
+const WORDS = {
+  sqlite: { int: 'integer', key: 'text', blob: 'blob', clustered: 'without rowid' },
+  postgres: { int: 'bigint', key: 'text collate "C"', blob: 'bytea', clustered: '' },
+};
+
+/** The statements that lead to each version. One that has been released is never edited. */
+const MIGRATIONS: ((words: (typeof WORDS)[Engine['name']]) => string[])[] = [
+  ({ int, key, blob, clustered }) => [
+    `create table store (schema_version ${int} not null, uid text not null, directory text not null)`,
+    `create table leases (name ${key} primary key, holder text not null, until_at ${int} not null)`,
+
+    `create table journal (id ${int} primary key, entry ${blob} not null)`,
+    `create table snapshot_parts (
+      last_entry_id ${int} not null, part ${int} not null, content ${blob} not null,
+      primary key (last_entry_id, part))`,
+    `create table journal_head (credential text not null, last_entry_id ${int} not null, snapshot_entry_id ${int})`,
+    `insert into journal_head (credential, last_entry_id) values ('', 0)`,
+
+    `create table recording (
+      revision ${int} not null, place text not null, begins_at ${int},
+      last_event_id ${int} not null, last_event_at ${int} not null)`,
+    `insert into recording (revision, place, last_event_id, last_event_at) values (0, '{}', 0, 0)`,
+    `create table groups (
+      id ${key} primary key, known_from ${int} not null, was_created smallint not null,
+      members_known_from ${int}, changed_at ${int} not null,
+      deleted_at ${int}, search_name ${key}, deleted_member_count ${int}, deleted_by text)`,
+    `create index groups_deleted on groups (deleted_at, id) where deleted_at is not null`,
+    `create table group_states (
+      group_id ${key} not null, from_at ${int} not null, to_at ${int} not null, state text not null,
+      primary key (group_id, from_at))`,
+    `create table memberships (
+      group_id ${key} not null, member_id ${key} not null, is_group smallint not null,
+      from_at ${int} not null, to_at ${int} not null, member_type text not null, display text,
+      primary key (group_id, member_id, is_group, from_at)) ${clustered}`,
+    `create index memberships_ended on memberships (to_at) where to_at < ${OPEN_END}`,
+    `create index memberships_of_groups on memberships (member_id) where is_group = 1`,
+    `create table events (
+      id ${int} primary key, at ${int} not null, not_before ${int} not null, kind text not null,
+      group_id ${key} not null, group_name text not null,
+      member_id ${key}, member_type text, member_display text,
+      fields text, cause text not null, actor text, request_id text)`,
+    `create index events_by_time on events (at, id)`,
+    `create index events_by_group on events (group_id, at, id)`,
+    `create index events_by_member on events (member_id, at, id)`,
+    `create table claims (
+      write_id ${key} not null, subject ${key} not null, group_id ${key} not null,
+      began_at ${int} not null, expires_at ${int} not null, has_ended smallint not null, origin text not null,
+      primary key (write_id, subject))`,
+    `create index claims_by_group on claims (group_id, subject)`,
+
+    `create table restorations (
+      group_id ${key} primary key, new_group_id ${key},
+      began_at ${int} not null, as_of ${int} not null, finished_at ${int})`,
+
+    `create table webhook_delivery (
+      url_fingerprint text not null, delivered_event_id ${int} not null, sending_to_event_id ${int})`,
+  ],
+];
+
+interface Found {
+  /** 0 for an empty database. */
+  version: number;
+  isOutdated: boolean;
+  /** What to store as its directory, where that is not there yet. */
+  newDirectory?: string;
+}
+
+/** Without a password, and the same however the URL was spelled. */
+function normalized(baseUrl: string): string {
+  const { origin, pathname } = new URL(baseUrl);
+  return origin + pathname.replace(/\/+$/, '');
+}
+
+/** Only reads. Throws `StoreRefused` unless the database is empty or this directory's. */
+export async function inspect(
+  engine: Engine,
+  queries: Queries,
+  directory: DirectoryIdentity,
+): Promise<Found> {
+  const ours = { baseUrl: normalized(directory.baseUrl), orgId: directory.orgId };
+  const tables = await engine.tableNames(queries);
+  if (tables.length === 0) return { version: 0, isOutdated: true, newDirectory: JSON.stringify(ours) };
+
+  const row = tables.includes('store')
+    ? await queries.selectFrom('store').selectAll().limit(1).executeTakeFirst()
+    : undefined;
+  if (typeof row?.schema_version !== 'number' || typeof row.uid !== 'string')
+    throw new StoreRefused(
+      "DATABASE_URL names a database that holds another program's tables: give the gateway an empty one of its own.",
+    );
+  if (row.schema_version > MIGRATIONS.length)
+    throw new StoreRefused(
+      `DATABASE_URL names a database of a newer gateway (schema ${row.schema_version}, where this one knows ${MIGRATIONS.length}): upgrade the gateway, or restore a backup from before the upgrade.`,
+    );
+
+  const theirs = JSON.parse(row.directory) as DirectoryIdentity;
+  const belongsTo = (other: string): StoreRefused =>
+    new StoreRefused(
+      `DATABASE_URL names the database of another ${other}: point the gateway at that one, or give it a new database.`,
+    );
+  if (theirs.baseUrl !== ours.baseUrl) throw belongsTo(`directory (${theirs.baseUrl})`);
+  if (theirs.orgId && ours.orgId && theirs.orgId !== ours.orgId)
+    throw belongsTo(`organization (${theirs.orgId})`);
+  return {
+    version: row.schema_version,
+    isOutdated: row.schema_version < MIGRATIONS.length,
+    newDirectory: ours.orgId && !theirs.orgId ? JSON.stringify(ours) : undefined,
+  };
+}
+
+/** Runs in a write transaction, and looks again there, since another replica may have come first. */
+export async function migrate(engine: Engine, queries: Queries, directory: DirectoryIdentity): Promise<void> {
+  const { version, newDirectory } = await inspect(engine, queries, directory);
+  for (const migration of MIGRATIONS.slice(version))
+    for (const statement of migration(WORDS[engine.name])) await sql.raw(statement).execute(queries);
+  if (version === 0)
+    await queries
+      .insertInto('store')
+      .values({ schema_version: 0, uid: randomUUID(), directory: '' })
+      .execute();
+  await queries
+    .updateTable('store')
+    .set({ schema_version: MIGRATIONS.length, directory: newDirectory })
+    .execute();
+}

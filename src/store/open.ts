@@ -1,0 +1,162 @@
+// Opens the database that DATABASE_URL names, and keeps its failures from holding up requests.
+import { Kysely } from 'kysely';
+import { DirectoryError } from '../model/errors.js';
+import type { Database, Queries } from './database.js';
+import { createTurns, EngineFailure, StoreRefused } from './engine.js';
+import type { Access, Engine, Role } from './engine.js';
+import { inspect, migrate } from './migrations.js';
+import type { DirectoryIdentity } from './migrations.js';
+import type { Tables } from './tables.js';
+
+export { StoreRefused };
+
+export interface DatabaseOptions {
+  /** Undefined for a database in memory. */
+  url: string | undefined;
+  directory: DirectoryIdentity;
+  role: Role;
+  extraCa?: string;
+  log: Record<'info' | 'warn' | 'error', (fields: object, message: string) => void>;
+}
+
+/** After a failure, calls are turned away for this long. Then one at a time is let through to try. */
+const PAUSE_MS = 1000;
+
+/** Reads and writes fail apart: a full disk stops only the writes. */
+class Breaker {
+  readonly #log: DatabaseOptions['log'];
+  readonly #outages: Partial<Record<Access, { failure: EngineFailure; until: number }>> = {};
+  #hasLoggedDamage = false;
+
+  constructor(log: DatabaseOptions['log']) {
+    this.#log = log;
+  }
+
+  async run<T>(access: Access, work: () => Promise<T>): Promise<T> {
+    const outage = this.#outages[access];
+    if (outage && performance.now() < outage.until) throw unavailable(outage.failure);
+    if (outage) outage.until = Infinity;
+    try {
+      const result = await work();
+      if (outage) this.#recover(access, outage.failure);
+      return result;
+    } catch (error) {
+      if (outage) outage.until = 0;
+      if (!(error instanceof EngineFailure)) throw error;
+      this.fail(access, error);
+      throw unavailable(error);
+    }
+  }
+
+  fail(access: Access, failure: EngineFailure, level: 'warn' | 'error' = 'error'): void {
+    const { trouble, detail } = failure;
+    if (trouble === 'closed') return;
+    const fields = { cause: trouble, detail };
+    // Damage does not pass, and spares the queries that do not meet it.
+    if (trouble === 'damaged') {
+      if (!this.#hasLoggedDamage)
+        this.#log.error(fields, 'The database is damaged. Stop the gateway and restore a backup.');
+      this.#hasLoggedDamage = true;
+      return;
+    }
+    const known = Object.values(this.#outages);
+    if (known.length === 0 || (trouble === 'refused' && known[0]?.failure.trouble !== trouble))
+      this.#log[level](fields, `The database is unavailable: ${failure.message}.`);
+    const stopsAll = trouble === 'unreachable' || trouble === 'refused';
+    for (const stopped of stopsAll ? (['read', 'write'] as const) : [access])
+      this.#outages[stopped] = { failure, until: performance.now() + PAUSE_MS };
+  }
+
+  #recover(access: Access, failure: EngineFailure): void {
+    if (!this.#outages[access]) return;
+    delete this.#outages[access];
+    const other = access === 'read' ? 'write' : 'read';
+    if (this.#outages[other]?.failure === failure) delete this.#outages[other];
+    if (!this.#outages[other]) this.#log.info({}, 'The database is available again.');
+  }
+}
+
+function unavailable(failure: EngineFailure): DirectoryError {
+  return new DirectoryError(
+    'UPSTREAM_UNAVAILABLE',
+    `The gateway's database is unavailable: ${failure.message}.`,
+  );
+}
+
+function refusalFor(failure: EngineFailure): StoreRefused {
+  return new StoreRefused(
+    failure.trouble === 'damaged'
+      ? 'DATABASE_URL names a file that is damaged or is not a database: restore a backup, or name a new file.'
+      : `DATABASE_URL names a database that cannot be used, as ${failure.message} (${failure.detail}): put that right, or name another.`,
+  );
+}
+
+async function loadEngine({ url, role, extraCa }: DatabaseOptions): Promise<Engine> {
+  if (url === undefined || /^file:/i.test(url)) return (await import('./sqlite.js')).openSqlite(url, role);
+  if (/^postgres(ql)?:\/\//i.test(url)) return (await import('./postgres.js')).openPostgres(url, extraCa);
+  throw new StoreRefused('DATABASE_URL names no known kind of database: begin it with file: or postgres://.');
+}
+
+/** Throws `StoreRefused`. A server whose PostgreSQL is only away starts, and checks it before the first query. */
+export async function openDatabase(options: DatabaseOptions): Promise<Database & { isShared: boolean }> {
+  const { directory, role, log } = options;
+  const engine = await loadEngine(options);
+  const isShared = engine.name === 'postgres';
+  const reader = new Kysely<Tables>({ dialect: engine.dialect('read') });
+  const writer = new Kysely<Tables>({ dialect: engine.dialect('write') });
+  const breaker = new Breaker(log);
+  const takeTurn = createTurns();
+  let prepared: Promise<void> | undefined;
+  let closed: Promise<void> | undefined;
+
+  async function prepare(): Promise<void> {
+    const { version, isOutdated, newDirectory } = await inspect(engine, reader, directory);
+    if (role === 'command' && isOutdated)
+      throw new StoreRefused(
+        `DATABASE_URL names a database that is ${version === 0 ? 'empty' : 'from an older gateway'}: start the server on it once.`,
+      );
+    await engine.claim(reader);
+    if (role === 'server' && (isOutdated || newDirectory))
+      await writer.transaction().execute((queries) => migrate(engine, queries, directory));
+  }
+
+  function run<T>(access: Access, work: () => Promise<T>): Promise<T> {
+    return breaker.run(access, async () => {
+      try {
+        await (prepared ??= prepare().catch((error: unknown) => {
+          prepared = undefined;
+          throw error;
+        }));
+        return await work();
+      } catch (error) {
+        throw error instanceof StoreRefused ? new EngineFailure('refused', error.message) : error;
+      }
+    });
+  }
+
+  try {
+    await prepare();
+    prepared = Promise.resolve();
+  } catch (error) {
+    if (error instanceof EngineFailure && isShared && role === 'server') breaker.fail('write', error, 'warn');
+    else {
+      await engine.close();
+      throw error instanceof EngineFailure ? refusalFor(error) : error;
+    }
+  }
+
+  return {
+    isShared,
+    async read<T>(work: (queries: Queries) => Promise<T>): Promise<T> {
+      if (closed) throw unavailable(new EngineFailure('closed'));
+      return run('read', () => work(reader));
+    },
+    async write<T>(work: (queries: Queries) => Promise<T>): Promise<T> {
+      if (closed) throw unavailable(new EngineFailure('closed'));
+      // They queue ahead of the breaker, so that all who wait give up as soon as one has failed.
+      const endTurn = await takeTurn();
+      return run('write', () => writer.transaction().execute(work)).finally(endTurn);
+    },
+    close: () => (closed ??= takeTurn().then(() => engine.close())),
+  };
+}

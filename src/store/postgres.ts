@@ -1,0 +1,194 @@
+// The engine that replicas share.
+//
+// A statement that takes long may be at work, or on a socket that has frozen, and one timeout cannot suit both.
+// So while any statement is slow the server is asked, on another connection, whether it is there. If it does not
+// say so, every statement under way is given up.
+import { rootCertificates } from 'node:tls';
+import { PostgresAdapter, PostgresIntrospector, PostgresQueryCompiler, sql } from 'kysely';
+import type { CompiledQuery, QueryResult } from 'kysely';
+import pg from 'pg';
+import { cannotStream, driverOf, EngineFailure, StoreRefused } from './engine.js';
+import type { Access, Engine, Session, Trouble } from './engine.js';
+
+const SLOW_MS = 500;
+const CONNECT_TIMEOUT_MS = 2000;
+const STATEMENT_TIMEOUT_MS = { read: 15_000, write: 60_000 };
+const READ_CONNECTIONS = 8;
+
+// The lock's number is arbitrary. The timeouts keep a replica that froze from stopping the others for long.
+const BEGIN = `begin isolation level read committed;
+  set local lock_timeout = '20s'; set local idle_in_transaction_session_timeout = '15s';
+  select pg_advisory_xact_lock(1935894893, hashtext(current_schema()))`;
+
+/** By the start of the SQLSTATE: https://www.postgresql.org/docs/current/errcodes-appendix.html */
+const TROUBLE_OF_CODE: [RegExp, Trouble][] = [
+  [/^53100/, 'full'],
+  [/^XX00[12]/, 'damaged'],
+  [/^(25006|58)/, 'unwritable'],
+  [/^(55P03|57014|40|53)/, 'busy'],
+  [/^(08|57|25P03)/, 'unreachable'],
+];
+
+const REFUSAL_OF_CODE: [RegExp, string][] = [
+  [/^28P01/, 'has a user or password that PostgreSQL refuses: correct them'],
+  [/^28/, 'names a user that PostgreSQL does not admit: check the user, sslmode and pg_hba.conf'],
+  [/^3D000/, 'names a database that does not exist: create it, or correct the name'],
+  [
+    /^(42501|3F000)/,
+    'names a user who may not make or use tables there: make that user the owner of the database',
+  ],
+];
+
+/** These come from pg and from TLS, with no SQLSTATE, and waiting does not help. */
+const REFUSAL_OF_TEXT: [RegExp, string][] = [
+  [/password must be a/, 'has no password, and PostgreSQL asks for one: add it'],
+  [
+    /does not support SSL/,
+    'asks for TLS, which that PostgreSQL does not offer: turn it on there, or change sslmode',
+  ],
+  [
+    /certificate/,
+    "names a server whose certificate is not trusted: add its authority's file as ?sslrootcert=PATH",
+  ],
+];
+
+function translated(error: unknown): Error {
+  const { message, code = '' } = error as NodeJS.ErrnoException;
+  const isFromServer = error instanceof pg.DatabaseError;
+  const refusal = isFromServer
+    ? REFUSAL_OF_CODE.find(([start]) => start.test(code))
+    : REFUSAL_OF_TEXT.find(([text]) => text.test(message));
+  if (refusal) return new StoreRefused(`DATABASE_URL ${refusal[1]}.`);
+  if (!isFromServer) return new EngineFailure('unreachable', code || message);
+  const trouble = TROUBLE_OF_CODE.find(([start]) => start.test(code))?.[1];
+  // The other fields of pg's error quote rows, which must not reach the log.
+  return trouble ? new EngineFailure(trouble, message) : new Error(`${message} (${code})`);
+}
+
+function configOf(url: string, extraCa: string | undefined): pg.PoolConfig {
+  if (!URL.canParse(url.replace('@/', '@localhost/')))
+    throw new StoreRefused(
+      'DATABASE_URL is not a valid URL: write it as postgres://user:password@host/database, with any / ? # or @ in the password percent-encoded.',
+    );
+  const types = new pg.TypeOverrides();
+  types.setTypeParser(pg.types.builtins.INT8, Number);
+  types.setTypeParser(pg.types.builtins.NUMERIC, Number);
+  const config: pg.PoolConfig = {
+    connectionString: url,
+    fallback_application_name: 'scim-groups-gateway',
+    connectionTimeoutMillis: CONNECT_TIMEOUT_MS,
+    keepAlive: true,
+    allowExitOnIdle: true,
+    types,
+  };
+  // pg lets `sslmode` in the URL replace the whole of `ssl`, so it is taken out where an authority is added.
+  const verifying = /(?<=[?&])sslmode=(require|verify-full)(&|$)/;
+  if (!extraCa || !verifying.test(url) || /[?&]ssl(rootcert|cert|key)=/.test(url)) return config;
+  return {
+    ...config,
+    connectionString: url.replace(verifying, ''),
+    ssl: { ca: [...rootCertificates, extraCa] },
+  };
+}
+
+export function openPostgres(url: string, extraCa: string | undefined): Engine {
+  const config = configOf(url, extraCa);
+  const clients = new Set<pg.PoolClient>();
+  const poolOf = (max: number, timeout: number): pg.Pool =>
+    new pg.Pool({ ...config, max, query_timeout: timeout })
+      // An error with no listener ends the process. Whoever next uses the connection learns of it.
+      .on('error', () => undefined)
+      .on('connect', (client) => {
+        clients.add(client);
+        client.on('error', () => undefined).on('end', () => clients.delete(client));
+      });
+  const pools = {
+    read: poolOf(READ_CONNECTIONS, STATEMENT_TIMEOUT_MS.read),
+    write: poolOf(1, STATEMENT_TIMEOUT_MS.write),
+    probe: poolOf(1, CONNECT_TIMEOUT_MS),
+  };
+  let probing: Promise<unknown> | undefined;
+
+  function hangUp(): void {
+    for (const client of clients) client.connection.stream.destroy();
+  }
+
+  function probe(): void {
+    probing ??= pools.probe
+      .query('select 1')
+      .catch((error: unknown) => {
+        // A refusal, such as for too many connections, is an answer too.
+        if (!(error instanceof pg.DatabaseError)) hangUp();
+      })
+      .finally(() => (probing = undefined));
+  }
+
+  async function connect(access: Access): Promise<Session> {
+    const client = await pools[access].connect().catch((error: unknown) => {
+      throw translated(error);
+    });
+    let isBroken = false;
+    async function run(text: string, parameters: readonly unknown[] = []): Promise<pg.QueryResult> {
+      const watch = setInterval(probe, SLOW_MS);
+      try {
+        return await client.query(text, [...parameters]);
+      } catch (error) {
+        const failure = translated(error);
+        isBroken ||= failure instanceof EngineFailure;
+        throw failure;
+      } finally {
+        clearInterval(watch);
+      }
+    }
+    return {
+      async executeQuery<R>(query: CompiledQuery): Promise<QueryResult<R>> {
+        const { rows, rowCount, command } = await run(query.sql, query.parameters);
+        return {
+          rows: rows as R[],
+          numAffectedRows: command === 'SELECT' ? undefined : BigInt(rowCount ?? 0),
+        };
+      },
+      streamQuery: cannotStream,
+      begin: () =>
+        run(BEGIN).catch((error: unknown) => {
+          isBroken = true;
+          throw error;
+        }),
+      async commit() {
+        // PostgreSQL answers so, with no error, when a statement failed and the caller went on.
+        if ((await run('commit')).command === 'ROLLBACK') throw new Error('The transaction was rolled back.');
+      },
+      // A broken connection is closed, which rolls back too.
+      rollBack: async () => isBroken || run('rollback').catch(() => (isBroken = true)),
+      release: () => client.release(isBroken),
+    };
+  }
+
+  return {
+    name: 'postgres',
+    dialect: (access) => ({
+      createDriver: () => driverOf(() => connect(access)),
+      createAdapter: () => new PostgresAdapter(),
+      createQueryCompiler: () => new PostgresQueryCompiler(),
+      createIntrospector: (queries) => new PostgresIntrospector(queries),
+    }),
+    async tableNames(queries) {
+      // Hosted servers come with tables that belong to an extension.
+      const { rows } = await sql<{ relname: string }>`
+        select relname from pg_class join pg_namespace on pg_namespace.oid = relnamespace
+        where nspname = current_schema() and relkind in ('r', 'p')
+          and not exists (select from pg_depend where objid = pg_class.oid and deptype = 'e')`.execute(
+        queries,
+      );
+      return rows.map(({ relname }) => relname);
+    },
+    claim: () => Promise.resolve(),
+    async close() {
+      // A frozen server would never acknowledge the end.
+      const patience = setTimeout(hangUp, CONNECT_TIMEOUT_MS);
+      await Promise.all(Object.values(pools).map((pool) => pool.end()));
+      clearTimeout(patience);
+      hangUp();
+    },
+  };
+}

@@ -1,0 +1,60 @@
+// One SQLite connection, in a thread of its own because every call to libsql blocks.
+// It is JavaScript so that Node can start it from the source as well as from the build.
+import { parentPort, workerData } from 'node:worker_threads';
+import Database from 'libsql';
+import { LRUCache } from 'lru-cache';
+
+const BUSY_TIMEOUT_MS = 2000;
+
+const connection = new Database(/** @type {string} */ (workerData));
+connection.exec(`pragma busy_timeout = ${BUSY_TIMEOUT_MS}`);
+
+/** @type {LRUCache<string, Database.Statement>} */
+const statements = new LRUCache({
+  max: 200,
+  maxSize: 500_000,
+  sizeCalculation: (_, sql) => sql.length,
+});
+
+/**
+ * libsql binds every number as a float, and ends the process on a type that it does not know.
+ * @param {unknown} value
+ */
+function bindable(value) {
+  if (typeof value === 'number') return Number.isSafeInteger(value) ? BigInt(value) : value;
+  if (typeof value === 'string' || typeof value === 'bigint' || value === null) return value;
+  if (value instanceof Uint8Array) return Buffer.from(value.buffer, value.byteOffset, value.byteLength);
+  throw new TypeError(`A parameter of type ${typeof value} cannot be stored.`);
+}
+
+/**
+ * @param {import('./sqlite.js').Request} request
+ * @returns {import('./sqlite.js').Reply}
+ */
+function run({ sql, parameters }) {
+  if (!parameters) {
+    connection.exec(sql);
+    return { rows: [] };
+  }
+  const statement = statements.get(sql) ?? connection.prepare(sql);
+  statements.set(sql, statement);
+  const values = parameters.map(bindable);
+  if (statement.columns().length === 0) return { rows: [], changes: statement.run(values).changes };
+  return { rows: /** @type {Record<string, unknown>[]} */ (statement.all(values)) };
+}
+
+parentPort?.on('message', (/** @type {import('./sqlite.js').Request | 'close'} */ request) => {
+  if (request === 'close') {
+    connection.close();
+    parentPort?.close();
+    return;
+  }
+  try {
+    parentPort?.postMessage(run(request));
+  } catch (error) {
+    // A statement that failed may not have been reset.
+    statements.delete(request.sql);
+    const { message, rawCode } = /** @type {Error & { rawCode?: number }} */ (error);
+    parentPort?.postMessage({ error: message, code: rawCode });
+  }
+});

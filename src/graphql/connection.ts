@@ -1,8 +1,10 @@
 // Relay connections and their cursors.
 import { crc32 } from 'node:zlib';
 import { z } from 'zod';
+import type { ShownEvent } from '../directory/reads/history.js';
 import type { WalkPosition } from '../directory/reads/walks.js';
 import { DirectoryError } from '../model/errors.js';
+import type { DeletedGroup } from '../model/history.js';
 import { parseObject } from '../model/json.js';
 import type { Group, Member, User } from '../model/resources.js';
 import type { IdPosition, MemberPosition, Page, TrailPosition } from '../model/pages.js';
@@ -18,6 +20,8 @@ export interface Connection<T> extends Page<T, unknown> {
 export type GroupConnection = Connection<Group>;
 export type MemberConnection = Connection<Member>;
 export type UserConnection = Connection<User>;
+export type EventConnection = Connection<ShownEvent>;
+export type DeletedGroupConnection = Connection<DeletedGroup>;
 
 const count = z.int32().nonnegative();
 const text = z.string().refine((value) => !/\p{Surrogate}/u.test(value));

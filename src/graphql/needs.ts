@@ -119,7 +119,7 @@ export function memberList(field: string, groupId: string, type: MemberType | un
   return [field, groupId, type];
 }
 
-function selectableType(type: MemberType | null | undefined): MemberType | undefined {
+export function selectableType(type: MemberType | null | undefined): MemberType | undefined {
   if (type !== 'UNKNOWN') return type ?? undefined;
   throw new DirectoryError('BAD_USER_INPUT', 'UNKNOWN is for output only. Use USER, GROUP or MACHINE.');
 }

@@ -3,6 +3,7 @@ import { buildSubgraphSchema, printSubgraphSchema } from '@apollo/subgraph';
 import { buildASTSchema, Kind, parse, printSchema, type DocumentNode, type GraphQLSchema } from 'graphql';
 import { changeResolvers } from './resolvers/changes.js';
 import { groupResolvers } from './resolvers/groups.js';
+import { historyResolvers } from './resolvers/history.js';
 import { memberResolvers } from './resolvers/members.js';
 import { mutationResolvers } from './resolvers/mutations.js';
 import { userResolvers } from './resolvers/users.js';
@@ -26,8 +27,14 @@ export function buildGatewaySchema(typePrefix = ''): GraphQLSchema {
     ...userResolvers,
     ...mutationResolvers,
     ...changeResolvers,
-    Query: { ...groupResolvers.Query, ...userResolvers.Query, ...changeResolvers.Query },
-    Group: { ...groupResolvers.Group, ...memberResolvers.Group },
+    ...historyResolvers,
+    Query: {
+      ...groupResolvers.Query,
+      ...userResolvers.Query,
+      ...changeResolvers.Query,
+      ...historyResolvers.Query,
+    },
+    Group: { ...groupResolvers.Group, ...memberResolvers.Group, ...historyResolvers.Group },
   };
   const renamed = Object.entries(resolvers).map(([name, fields]) => [prefixed(name, typePrefix), fields]);
   return buildSubgraphSchema([

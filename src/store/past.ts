@@ -241,7 +241,7 @@ async function readDeletedGroups(
 type MemberRow = Pick<Tables['memberships'], 'member_id' | 'member_type' | 'display'>;
 
 function memberOf({ member_id: id, member_type: type, display }: MemberRow): Member {
-  return { id, type, untyped: false, display: display ?? undefined };
+  return { id, type, untyped: type === 'UNKNOWN', display: display ?? undefined };
 }
 
 function heldAt(queries: Queries, time: number, type: MemberType | undefined): Memberships {

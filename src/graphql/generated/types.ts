@@ -1,8 +1,10 @@
 import type { GraphQLResolveInfo, GraphQLScalarType, GraphQLScalarTypeConfig } from 'graphql';
 import type { Group as GroupModel, Member as MemberModel, Owner as OwnerModel, Delegate as DelegateModel, User as UserModel } from '../../model/resources.js';
 import type { ObservedChange as ObservedChangeModel, ChangePage as ChangePageModel } from '../../model/changes.js';
+import type { ShownEvent as ShownEventModel } from '../../directory/reads/history.js';
+import type { DeletedGroup as DeletedGroupModel } from '../../model/history.js';
 import type { GroupOutcome as GroupOutcomeModel } from '../../directory/outcome.js';
-import type { GroupConnection as GroupConnectionModel, MemberConnection as MemberConnectionModel, UserConnection as UserConnectionModel } from '../connection.js';
+import type { GroupConnection as GroupConnectionModel, MemberConnection as MemberConnectionModel, EventConnection as EventConnectionModel, DeletedGroupConnection as DeletedGroupConnectionModel, UserConnection as UserConnectionModel } from '../connection.js';
 import type { GatewayContext } from '../context.js';
 export type Maybe<T> = T | null;
 export type InputMaybe<T> = Maybe<T>;
@@ -34,6 +36,28 @@ export type DeleteGroupPayload = {
   __typename?: 'DeleteGroupPayload';
   deletedId?: Maybe<Scalars['ID']['output']>;
   userErrors: Array<GroupUserError>;
+};
+
+export type DeletedGroup = {
+  __typename?: 'DeletedGroup';
+  actor?: Maybe<GroupActor>;
+  deletedAt: Scalars['DateTime']['output'];
+  displayName: Scalars['String']['output'];
+  id: Scalars['ID']['output'];
+  memberCount: Scalars['Int']['output'];
+};
+
+export type DeletedGroupConnection = {
+  __typename?: 'DeletedGroupConnection';
+  edges: Array<DeletedGroupEdge>;
+  nodes: Array<DeletedGroup>;
+  pageInfo: PageInfo;
+};
+
+export type DeletedGroupEdge = {
+  __typename?: 'DeletedGroupEdge';
+  cursor: Scalars['String']['output'];
+  node: DeletedGroup;
 };
 
 export type DirectoryUser = {
@@ -98,6 +122,7 @@ export type Group = {
   memberCount?: Maybe<Scalars['Int']['output']>;
   memberOf?: Maybe<GroupConnection>;
   members?: Maybe<MemberConnection>;
+  membersAt?: Maybe<MemberConnection>;
   membershipPath?: Maybe<Array<Group>>;
   meta: GroupMeta;
   organizationId?: Maybe<Scalars['ID']['output']>;
@@ -136,6 +161,15 @@ export type GroupMembersArgs = {
 };
 
 
+export type GroupMembersAtArgs = {
+  after?: InputMaybe<Scalars['String']['input']>;
+  first?: InputMaybe<Scalars['Int']['input']>;
+  time: Scalars['DateTime']['input'];
+  transitive?: InputMaybe<Scalars['Boolean']['input']>;
+  type?: InputMaybe<MemberType>;
+};
+
+
 export type GroupMembershipPathArgs = {
   memberId: Scalars['ID']['input'];
 };
@@ -147,6 +181,12 @@ export type GroupTransitiveMembersArgs = {
   orderBy?: InputMaybe<GroupMemberOrder>;
   search?: InputMaybe<Scalars['String']['input']>;
   type?: InputMaybe<MemberType>;
+};
+
+export type GroupActor = {
+  __typename?: 'GroupActor';
+  id?: Maybe<Scalars['String']['output']>;
+  kind: Scalars['String']['output'];
 };
 
 export type GroupChange = {
@@ -201,6 +241,47 @@ export type GroupEdge = {
   __typename?: 'GroupEdge';
   cursor: Scalars['String']['output'];
   node: Group;
+};
+
+export type GroupEvent = {
+  __typename?: 'GroupEvent';
+  actor?: Maybe<GroupActor>;
+  at: Scalars['DateTime']['output'];
+  cause: GroupEventCause;
+  fields: Array<GroupFieldChange>;
+  group?: Maybe<Group>;
+  groupId: Scalars['ID']['output'];
+  groupName: Scalars['String']['output'];
+  id: Scalars['ID']['output'];
+  kind: GroupChangeKind;
+  member?: Maybe<Member>;
+  notBefore: Scalars['DateTime']['output'];
+  requestId?: Maybe<Scalars['ID']['output']>;
+};
+
+export type GroupEventCause =
+  | 'ELSEWHERE'
+  | 'EXPIRY'
+  | 'GATEWAY';
+
+export type GroupEventConnection = {
+  __typename?: 'GroupEventConnection';
+  edges: Array<GroupEventEdge>;
+  nodes: Array<GroupEvent>;
+  pageInfo: PageInfo;
+};
+
+export type GroupEventEdge = {
+  __typename?: 'GroupEventEdge';
+  cursor: Scalars['String']['output'];
+  node: GroupEvent;
+};
+
+export type GroupFieldChange = {
+  __typename?: 'GroupFieldChange';
+  after?: Maybe<Scalars['JSON']['output']>;
+  before?: Maybe<Scalars['JSON']['output']>;
+  name: Scalars['String']['output'];
 };
 
 export type GroupInheritance = {
@@ -462,6 +543,7 @@ export type PageInfo = {
 
 export type Query = {
   __typename?: 'Query';
+  deletedGroups?: Maybe<DeletedGroupConnection>;
   directoryUser?: Maybe<DirectoryUser>;
   directoryUsers?: Maybe<DirectoryUserConnection>;
   directoryUsersByIds?: Maybe<Array<Maybe<DirectoryUser>>>;
@@ -469,8 +551,16 @@ export type Query = {
   directoryViewer?: Maybe<DirectoryUser>;
   group?: Maybe<Group>;
   groupChanges?: Maybe<GroupChangePage>;
+  groupHistory?: Maybe<GroupEventConnection>;
   groups?: Maybe<GroupConnection>;
   groupsByIds?: Maybe<Array<Maybe<Group>>>;
+};
+
+
+export type QueryDeletedGroupsArgs = {
+  after?: InputMaybe<Scalars['String']['input']>;
+  first?: InputMaybe<Scalars['Int']['input']>;
+  search?: InputMaybe<Scalars['String']['input']>;
 };
 
 
@@ -507,6 +597,16 @@ export type QueryGroupChangesArgs = {
   first?: InputMaybe<Scalars['Int']['input']>;
   groupIds?: InputMaybe<Array<Scalars['ID']['input']>>;
   transitive?: InputMaybe<Scalars['Boolean']['input']>;
+};
+
+
+export type QueryGroupHistoryArgs = {
+  after?: InputMaybe<Scalars['String']['input']>;
+  first?: InputMaybe<Scalars['Int']['input']>;
+  groupId?: InputMaybe<Scalars['ID']['input']>;
+  memberId?: InputMaybe<Scalars['ID']['input']>;
+  since?: InputMaybe<Scalars['DateTime']['input']>;
+  until?: InputMaybe<Scalars['DateTime']['input']>;
 };
 
 
@@ -647,12 +747,16 @@ export type ResolversTypes = {
   ID: ResolverTypeWrapper<Scalars['ID']['output']>;
   DateTime: ResolverTypeWrapper<Scalars['DateTime']['output']>;
   DeleteGroupPayload: ResolverTypeWrapper<DeleteGroupPayload>;
+  DeletedGroup: ResolverTypeWrapper<DeletedGroupModel>;
+  Int: ResolverTypeWrapper<Scalars['Int']['output']>;
+  DeletedGroupConnection: ResolverTypeWrapper<DeletedGroupConnectionModel>;
+  DeletedGroupEdge: ResolverTypeWrapper<Omit<DeletedGroupEdge, 'node'> & { node: ResolversTypes['DeletedGroup'] }>;
   DirectoryUser: ResolverTypeWrapper<UserModel>;
   Boolean: ResolverTypeWrapper<Scalars['Boolean']['output']>;
-  Int: ResolverTypeWrapper<Scalars['Int']['output']>;
   DirectoryUserConnection: ResolverTypeWrapper<UserConnectionModel>;
   DirectoryUserEdge: ResolverTypeWrapper<Omit<DirectoryUserEdge, 'node'> & { node: ResolversTypes['DirectoryUser'] }>;
   Group: ResolverTypeWrapper<GroupModel>;
+  GroupActor: ResolverTypeWrapper<GroupActor>;
   GroupChange: ResolverTypeWrapper<ObservedChangeModel>;
   GroupChangeKind: GroupChangeKind;
   GroupChangePage: ResolverTypeWrapper<ChangePageModel>;
@@ -660,6 +764,11 @@ export type ResolversTypes = {
   GroupDelegate: ResolverTypeWrapper<DelegateModel>;
   GroupDelegateInput: GroupDelegateInput;
   GroupEdge: ResolverTypeWrapper<Omit<GroupEdge, 'node'> & { node: ResolversTypes['Group'] }>;
+  GroupEvent: ResolverTypeWrapper<ShownEventModel>;
+  GroupEventCause: GroupEventCause;
+  GroupEventConnection: ResolverTypeWrapper<EventConnectionModel>;
+  GroupEventEdge: ResolverTypeWrapper<Omit<GroupEventEdge, 'node'> & { node: ResolversTypes['GroupEvent'] }>;
+  GroupFieldChange: ResolverTypeWrapper<GroupFieldChange>;
   GroupInheritance: ResolverTypeWrapper<GroupInheritance>;
   GroupInheritanceInput: GroupInheritanceInput;
   GroupMemberOrder: GroupMemberOrder;
@@ -696,18 +805,26 @@ export type ResolversParentTypes = {
   ID: Scalars['ID']['output'];
   DateTime: Scalars['DateTime']['output'];
   DeleteGroupPayload: DeleteGroupPayload;
+  DeletedGroup: DeletedGroupModel;
+  Int: Scalars['Int']['output'];
+  DeletedGroupConnection: DeletedGroupConnectionModel;
+  DeletedGroupEdge: Omit<DeletedGroupEdge, 'node'> & { node: ResolversParentTypes['DeletedGroup'] };
   DirectoryUser: UserModel;
   Boolean: Scalars['Boolean']['output'];
-  Int: Scalars['Int']['output'];
   DirectoryUserConnection: UserConnectionModel;
   DirectoryUserEdge: Omit<DirectoryUserEdge, 'node'> & { node: ResolversParentTypes['DirectoryUser'] };
   Group: GroupModel;
+  GroupActor: GroupActor;
   GroupChange: ObservedChangeModel;
   GroupChangePage: ChangePageModel;
   GroupConnection: GroupConnectionModel;
   GroupDelegate: DelegateModel;
   GroupDelegateInput: GroupDelegateInput;
   GroupEdge: Omit<GroupEdge, 'node'> & { node: ResolversParentTypes['Group'] };
+  GroupEvent: ShownEventModel;
+  GroupEventConnection: EventConnectionModel;
+  GroupEventEdge: Omit<GroupEventEdge, 'node'> & { node: ResolversParentTypes['GroupEvent'] };
+  GroupFieldChange: GroupFieldChange;
   GroupInheritance: GroupInheritance;
   GroupInheritanceInput: GroupInheritanceInput;
   GroupMeta: GroupMeta;
@@ -752,6 +869,25 @@ export type DeleteGroupPayloadResolvers<ContextType = GatewayContext, ParentType
   userErrors?: Resolver<Array<ResolversTypes['GroupUserError']>, ParentType, ContextType>;
 };
 
+export type DeletedGroupResolvers<ContextType = GatewayContext, ParentType extends ResolversParentTypes['DeletedGroup'] = ResolversParentTypes['DeletedGroup']> = {
+  actor?: Resolver<Maybe<ResolversTypes['GroupActor']>, ParentType, ContextType>;
+  deletedAt?: Resolver<ResolversTypes['DateTime'], ParentType, ContextType>;
+  displayName?: Resolver<ResolversTypes['String'], ParentType, ContextType>;
+  id?: Resolver<ResolversTypes['ID'], ParentType, ContextType>;
+  memberCount?: Resolver<ResolversTypes['Int'], ParentType, ContextType>;
+};
+
+export type DeletedGroupConnectionResolvers<ContextType = GatewayContext, ParentType extends ResolversParentTypes['DeletedGroupConnection'] = ResolversParentTypes['DeletedGroupConnection']> = {
+  edges?: Resolver<Array<ResolversTypes['DeletedGroupEdge']>, ParentType, ContextType>;
+  nodes?: Resolver<Array<ResolversTypes['DeletedGroup']>, ParentType, ContextType>;
+  pageInfo?: Resolver<ResolversTypes['PageInfo'], ParentType, ContextType>;
+};
+
+export type DeletedGroupEdgeResolvers<ContextType = GatewayContext, ParentType extends ResolversParentTypes['DeletedGroupEdge'] = ResolversParentTypes['DeletedGroupEdge']> = {
+  cursor?: Resolver<ResolversTypes['String'], ParentType, ContextType>;
+  node?: Resolver<ResolversTypes['DeletedGroup'], ParentType, ContextType>;
+};
+
 export type DirectoryUserResolvers<ContextType = GatewayContext, ParentType extends ResolversParentTypes['DirectoryUser'] = ResolversParentTypes['DirectoryUser'], FederationReferenceType extends FederationReferenceTypes['DirectoryUser'] = FederationReferenceTypes['DirectoryUser']> = {
   __resolveReference?: ReferenceResolver<Maybe<ResolversTypes['DirectoryUser']> | FederationReferenceType, FederationReferenceType, ContextType>;
   active?: Resolver<Maybe<ResolversTypes['Boolean']>, ParentType, ContextType>;
@@ -794,6 +930,7 @@ export type GroupResolvers<ContextType = GatewayContext, ParentType extends Reso
   memberCount?: Resolver<Maybe<ResolversTypes['Int']>, ParentType, ContextType>;
   memberOf?: Resolver<Maybe<ResolversTypes['GroupConnection']>, ParentType, ContextType, RequireFields<GroupMemberOfArgs, 'first' | 'transitive'>>;
   members?: Resolver<Maybe<ResolversTypes['MemberConnection']>, ParentType, ContextType, RequireFields<GroupMembersArgs, 'first'>>;
+  membersAt?: Resolver<Maybe<ResolversTypes['MemberConnection']>, ParentType, ContextType, RequireFields<GroupMembersAtArgs, 'first' | 'time' | 'transitive'>>;
   membershipPath?: Resolver<Maybe<Array<ResolversTypes['Group']>>, ParentType, ContextType, RequireFields<GroupMembershipPathArgs, 'memberId'>>;
   meta?: Resolver<ResolversTypes['GroupMeta'], ParentType, ContextType>;
   organizationId?: Resolver<Maybe<ResolversTypes['ID']>, ParentType, ContextType>;
@@ -802,6 +939,11 @@ export type GroupResolvers<ContextType = GatewayContext, ParentType extends Reso
   transitiveMembers?: Resolver<Maybe<ResolversTypes['MemberConnection']>, ParentType, ContextType, RequireFields<GroupTransitiveMembersArgs, 'first'>>;
   usage?: Resolver<Maybe<ResolversTypes['String']>, ParentType, ContextType>;
   viewerCanChangeMembers?: Resolver<Maybe<ResolversTypes['Boolean']>, ParentType, ContextType>;
+};
+
+export type GroupActorResolvers<ContextType = GatewayContext, ParentType extends ResolversParentTypes['GroupActor'] = ResolversParentTypes['GroupActor']> = {
+  id?: Resolver<Maybe<ResolversTypes['String']>, ParentType, ContextType>;
+  kind?: Resolver<ResolversTypes['String'], ParentType, ContextType>;
 };
 
 export type GroupChangeResolvers<ContextType = GatewayContext, ParentType extends ResolversParentTypes['GroupChange'] = ResolversParentTypes['GroupChange']> = {
@@ -837,6 +979,38 @@ export type GroupDelegateResolvers<ContextType = GatewayContext, ParentType exte
 export type GroupEdgeResolvers<ContextType = GatewayContext, ParentType extends ResolversParentTypes['GroupEdge'] = ResolversParentTypes['GroupEdge']> = {
   cursor?: Resolver<ResolversTypes['String'], ParentType, ContextType>;
   node?: Resolver<ResolversTypes['Group'], ParentType, ContextType>;
+};
+
+export type GroupEventResolvers<ContextType = GatewayContext, ParentType extends ResolversParentTypes['GroupEvent'] = ResolversParentTypes['GroupEvent']> = {
+  actor?: Resolver<Maybe<ResolversTypes['GroupActor']>, ParentType, ContextType>;
+  at?: Resolver<ResolversTypes['DateTime'], ParentType, ContextType>;
+  cause?: Resolver<ResolversTypes['GroupEventCause'], ParentType, ContextType>;
+  fields?: Resolver<Array<ResolversTypes['GroupFieldChange']>, ParentType, ContextType>;
+  group?: Resolver<Maybe<ResolversTypes['Group']>, ParentType, ContextType>;
+  groupId?: Resolver<ResolversTypes['ID'], ParentType, ContextType>;
+  groupName?: Resolver<ResolversTypes['String'], ParentType, ContextType>;
+  id?: Resolver<ResolversTypes['ID'], ParentType, ContextType>;
+  kind?: Resolver<ResolversTypes['GroupChangeKind'], ParentType, ContextType>;
+  member?: Resolver<Maybe<ResolversTypes['Member']>, ParentType, ContextType>;
+  notBefore?: Resolver<ResolversTypes['DateTime'], ParentType, ContextType>;
+  requestId?: Resolver<Maybe<ResolversTypes['ID']>, ParentType, ContextType>;
+};
+
+export type GroupEventConnectionResolvers<ContextType = GatewayContext, ParentType extends ResolversParentTypes['GroupEventConnection'] = ResolversParentTypes['GroupEventConnection']> = {
+  edges?: Resolver<Array<ResolversTypes['GroupEventEdge']>, ParentType, ContextType>;
+  nodes?: Resolver<Array<ResolversTypes['GroupEvent']>, ParentType, ContextType>;
+  pageInfo?: Resolver<ResolversTypes['PageInfo'], ParentType, ContextType>;
+};
+
+export type GroupEventEdgeResolvers<ContextType = GatewayContext, ParentType extends ResolversParentTypes['GroupEventEdge'] = ResolversParentTypes['GroupEventEdge']> = {
+  cursor?: Resolver<ResolversTypes['String'], ParentType, ContextType>;
+  node?: Resolver<ResolversTypes['GroupEvent'], ParentType, ContextType>;
+};
+
+export type GroupFieldChangeResolvers<ContextType = GatewayContext, ParentType extends ResolversParentTypes['GroupFieldChange'] = ResolversParentTypes['GroupFieldChange']> = {
+  after?: Resolver<Maybe<ResolversTypes['JSON']>, ParentType, ContextType>;
+  before?: Resolver<Maybe<ResolversTypes['JSON']>, ParentType, ContextType>;
+  name?: Resolver<ResolversTypes['String'], ParentType, ContextType>;
 };
 
 export type GroupInheritanceResolvers<ContextType = GatewayContext, ParentType extends ResolversParentTypes['GroupInheritance'] = ResolversParentTypes['GroupInheritance']> = {
@@ -935,6 +1109,7 @@ export type PageInfoResolvers<ContextType = GatewayContext, ParentType extends R
 };
 
 export type QueryResolvers<ContextType = GatewayContext, ParentType extends ResolversParentTypes['Query'] = ResolversParentTypes['Query']> = {
+  deletedGroups?: Resolver<Maybe<ResolversTypes['DeletedGroupConnection']>, ParentType, ContextType, RequireFields<QueryDeletedGroupsArgs, 'first'>>;
   directoryUser?: Resolver<Maybe<ResolversTypes['DirectoryUser']>, ParentType, ContextType, RequireFields<QueryDirectoryUserArgs, 'id'>>;
   directoryUsers?: Resolver<Maybe<ResolversTypes['DirectoryUserConnection']>, ParentType, ContextType, RequireFields<QueryDirectoryUsersArgs, 'first'>>;
   directoryUsersByIds?: Resolver<Maybe<Array<Maybe<ResolversTypes['DirectoryUser']>>>, ParentType, ContextType, RequireFields<QueryDirectoryUsersByIdsArgs, 'ids'>>;
@@ -942,6 +1117,7 @@ export type QueryResolvers<ContextType = GatewayContext, ParentType extends Reso
   directoryViewer?: Resolver<Maybe<ResolversTypes['DirectoryUser']>, ParentType, ContextType>;
   group?: Resolver<Maybe<ResolversTypes['Group']>, ParentType, ContextType, RequireFields<QueryGroupArgs, 'id'>>;
   groupChanges?: Resolver<Maybe<ResolversTypes['GroupChangePage']>, ParentType, ContextType, RequireFields<QueryGroupChangesArgs, 'first' | 'transitive'>>;
+  groupHistory?: Resolver<Maybe<ResolversTypes['GroupEventConnection']>, ParentType, ContextType, RequireFields<QueryGroupHistoryArgs, 'first'>>;
   groups?: Resolver<Maybe<ResolversTypes['GroupConnection']>, ParentType, ContextType, RequireFields<QueryGroupsArgs, 'first'>>;
   groupsByIds?: Resolver<Maybe<Array<Maybe<ResolversTypes['Group']>>>, ParentType, ContextType, RequireFields<QueryGroupsByIdsArgs, 'ids'>>;
 };
@@ -949,15 +1125,23 @@ export type QueryResolvers<ContextType = GatewayContext, ParentType extends Reso
 export type Resolvers<ContextType = GatewayContext> = {
   DateTime?: GraphQLScalarType;
   DeleteGroupPayload?: DeleteGroupPayloadResolvers<ContextType>;
+  DeletedGroup?: DeletedGroupResolvers<ContextType>;
+  DeletedGroupConnection?: DeletedGroupConnectionResolvers<ContextType>;
+  DeletedGroupEdge?: DeletedGroupEdgeResolvers<ContextType>;
   DirectoryUser?: DirectoryUserResolvers<ContextType>;
   DirectoryUserConnection?: DirectoryUserConnectionResolvers<ContextType>;
   DirectoryUserEdge?: DirectoryUserEdgeResolvers<ContextType>;
   Group?: GroupResolvers<ContextType>;
+  GroupActor?: GroupActorResolvers<ContextType>;
   GroupChange?: GroupChangeResolvers<ContextType>;
   GroupChangePage?: GroupChangePageResolvers<ContextType>;
   GroupConnection?: GroupConnectionResolvers<ContextType>;
   GroupDelegate?: GroupDelegateResolvers<ContextType>;
   GroupEdge?: GroupEdgeResolvers<ContextType>;
+  GroupEvent?: GroupEventResolvers<ContextType>;
+  GroupEventConnection?: GroupEventConnectionResolvers<ContextType>;
+  GroupEventEdge?: GroupEventEdgeResolvers<ContextType>;
+  GroupFieldChange?: GroupFieldChangeResolvers<ContextType>;
   GroupInheritance?: GroupInheritanceResolvers<ContextType>;
   GroupMeta?: GroupMetaResolvers<ContextType>;
   GroupPayload?: GroupPayloadResolvers<ContextType>;

@@ -36,6 +36,7 @@ const ASSUMED_LENGTH: Record<string, number> = {
   managedBy: 30,
   inheritances: 10,
   membershipPath: 10,
+  fields: 3,
 };
 /** Aliases can make a node arbitrarily wide, so this many field values count as a node too. */
 const VALUES_PER_NODE = 10;

@@ -37,7 +37,7 @@ export const changeResolvers: Resolvers = {
 
   GroupChange: {
     group: ({ groupId, groupIsGone }, _, context, info) =>
-      groupIsGone ? null : groupBehind({ id: groupId, type: 'GROUP' }, context, info),
+      groupBehind({ id: groupId, type: 'GROUP', isGone: groupIsGone }, context, info),
     observedAt: ({ observedAt }) => new Date(observedAt).toISOString(),
   },
 };

@@ -19,7 +19,7 @@ export function asListItem<T>(loading: Promise<T | null>): Promise<T> {
   return loading.catch((error: unknown) => error) as Promise<T>;
 }
 
-type Reference = Pick<Member, 'id' | 'type'> & { untyped?: boolean };
+type Reference = Pick<Member, 'id' | 'type'> & { untyped?: boolean; isGone?: boolean };
 
 export function userBehind(
   reference: Reference,
@@ -35,5 +35,6 @@ export function groupBehind(
   { scim }: GatewayContext,
   info: GraphQLResolveInfo,
 ): Promise<Group | null> | null {
-  return reference.type === 'GROUP' ? scim.read().groups.load(reference.id, groupNeeds(info).members) : null;
+  const mayExist = reference.type === 'GROUP' && !reference.isGone;
+  return mayExist ? scim.read().groups.load(reference.id, groupNeeds(info).members) : null;
 }

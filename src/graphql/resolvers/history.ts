@@ -1,0 +1,74 @@
+import { z } from 'zod';
+import { listEvents, listMembersAt, pastOf } from '../../directory/reads/history.js';
+import { connectionResolvers, decodeCursor } from '../connection.js';
+import type { Resolvers } from '../generated/types.js';
+import { beginReading, connectionNeeds, DEFAULT_MEMBER_PAGE, memberList, selectableType } from '../needs.js';
+import { DEFAULT_SEARCH_PAGE } from './groups.js';
+import { groupBehind } from './references.js';
+
+const eventPosition = z.object({ at: z.int(), id: z.int() });
+const deletionPosition = z.object({ at: z.int(), id: z.string() });
+const pastMemberPosition = z.object({
+  id: z.string(),
+  type: z.enum(['USER', 'GROUP', 'MACHINE', 'UNKNOWN']),
+});
+
+function asDateTime(time: number): string {
+  return new Date(time).toISOString();
+}
+
+export const historyResolvers: Resolvers = {
+  Query: {
+    async groupHistory(_, args, { scim }, info) {
+      const directory = beginReading(scim, info);
+      const [groupId, memberId] = [args.groupId, args.memberId].map((id) =>
+        id == null ? undefined : directory.id(id),
+      );
+      const [since, until] = [args.since, args.until].map((time) => (time ? Date.parse(time) : undefined));
+      const list = ['groupHistory', groupId, memberId, since, until];
+      const after = decodeCursor(args.after, list, eventPosition);
+      const first = args.first ?? DEFAULT_MEMBER_PAGE;
+      return { ...(await listEvents(directory, { groupId, memberId, since, until, after, first })), list };
+    },
+
+    async deletedGroups(_, args, { scim }) {
+      const past = await pastOf(scim.read());
+      const search = args.search?.trim() || undefined;
+      const list = ['deletedGroups', search];
+      const after = decodeCursor(args.after, list, deletionPosition);
+      return {
+        ...(await past.deletedGroups({ search, after, first: args.first ?? DEFAULT_SEARCH_PAGE })),
+        list,
+      };
+    },
+  },
+
+  Group: {
+    async membersAt({ id }, args, { scim }, info) {
+      const time = Date.parse(args.time);
+      const type = selectableType(args.type);
+      const transitive = args.transitive ?? false;
+      const list = [...memberList('membersAt', id, type), time, transitive];
+      const page = await listMembersAt(scim.read(), id, time, {
+        transitive,
+        type,
+        after: decodeCursor(args.after, list, pastMemberPosition),
+        first: args.first ?? DEFAULT_MEMBER_PAGE,
+        counts: connectionNeeds(info).counts,
+      });
+      return { ...page, list };
+    },
+  },
+
+  GroupEvent: {
+    group: ({ groupId, groupIsGone }, _, context, info) =>
+      groupBehind({ id: groupId, type: 'GROUP', isGone: groupIsGone }, context, info),
+    at: ({ at }) => asDateTime(at),
+    notBefore: ({ notBefore }) => asDateTime(notBefore),
+  },
+
+  DeletedGroup: { deletedAt: ({ deletedAt }) => asDateTime(deletedAt) },
+
+  GroupEventConnection: connectionResolvers,
+  DeletedGroupConnection: connectionResolvers,
+};

@@ -48,6 +48,8 @@ const MIGRATIONS: ((words: (typeof WORDS)[Engine['name']]) => string[])[] = [
       primary key (group_id, member_id, is_group, from_at)) ${clustered}`,
     `create index memberships_ended on memberships (to_at) where to_at < ${OPEN_END}`,
     `create index memberships_of_groups on memberships (member_id) where is_group = 1`,
+    `create index memberships_by_type on memberships (group_id, member_type, member_id, is_group)
+      where member_type <> 'USER'`,
     `create table events (
       id ${int} primary key, at ${int} not null, not_before ${int} not null, kind text not null,
       group_id ${key} not null, group_name text not null,

@@ -1,6 +1,5 @@
 // The queries that read the history. A page costs the same however much is stored: each query seeks to its
 // cursor in an index that has the list's order, and stops when the page is full.
-import { setImmediate as letOthersRun } from 'node:timers/promises';
 import { sql, type Selectable, type SelectQueryBuilder, type SqlBool } from 'kysely';
 import type { Actor } from '../model/caller.js';
 import type {
@@ -32,14 +31,12 @@ export function createPast(db: Database, historyDays: number): Past {
   /** What is older is not shown, though it may not have been deleted yet. */
   const horizon = (): number => Math.ceil(Date.now() - historyDays * DAY_MS);
 
-  /** The embedded file answers without leaving the event loop, so other requests get a turn in between. */
   async function readInChunks<T>(
     ids: readonly string[],
     read: (queries: Queries, ids: string[]) => Promise<T[]>,
   ): Promise<T[]> {
     const results: T[][] = [];
     for (const chunk of chunked(ids.map(storable), ROWS_PER_STATEMENT)) {
-      if (results.length > 0) await letOthersRun();
       results.push(await db.read((queries) => read(queries, chunk)));
     }
     return results.flat();
@@ -110,7 +107,6 @@ export function createPast(db: Database, historyDays: number): Past {
         const more = await db.read((queries) => readMerged(queries, ids, time, request, lastId));
         const byKey = new Map([...more, ...members].map((member) => [memberKey(member), member]));
         members = [...byKey.values()].sort(inStoredOrder).slice(0, request.first);
-        await letOthersRun();
       }
       return members;
     },

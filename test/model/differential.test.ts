@@ -19,6 +19,8 @@ import { closeAfterTest, codesOf, startDirectory, startGateway, times } from '..
 const RUNS = Number(process.env.MODEL_RUNS ?? 1);
 /** The feed has no live twin and is checked below. The rest are federation's, and the caller's own identity. */
 const NOT_COMPARED = ['groupChanges', '_entities', '_service', 'directoryViewer'];
+/** The directory keeps no past to hold these against. */
+const OF_THE_STORE = ['groupHistory', 'deletedGroups', 'membersAt'];
 const ENTITIES = ['Group', 'DirectoryUser'];
 
 /** One query for each root field. Groups and users are asked in full at the top, and by name further down. */
@@ -43,6 +45,7 @@ function queriesFor(schema, { group, user, groupIds, userIds, userNames }) {
       isEntity && isInEntity
         ? 'id displayName'
         : Object.values(type.getFields())
+            .filter(({ name }) => !OF_THE_STORE.includes(name))
             .map((one) => select(one, isInEntity || isEntity))
             .join(' ');
     const given = argumentsOf(field, type.name === 'DirectoryUser');
@@ -52,7 +55,7 @@ function queriesFor(schema, { group, user, groupIds, userIds, userNames }) {
     return `${ask(given)} ${canNest ? `${field.name}Nested: ${ask([...given, 'transitive: true'])}` : ''}`;
   }
   return Object.values(schema.getQueryType().getFields())
-    .filter(({ name }) => !NOT_COMPARED.includes(name))
+    .filter(({ name }) => !NOT_COMPARED.includes(name) && !OF_THE_STORE.includes(name))
     .map((field) => `{ ${select(field, false)} }`);
 }
 

@@ -1,5 +1,7 @@
 // Every label's values come from a fixed set, never from a request.
+import { setTimeout as sleep } from 'node:timers/promises';
 import { Counter, Gauge, Histogram, Registry } from 'prom-client';
+import type { Backlog } from '../model/deliveries.js';
 import type { Observer } from '../transport/observer.js';
 
 export interface Metrics extends Observer {
@@ -11,6 +13,8 @@ type MetricOptions = ConstructorParameters<typeof Counter>[0];
 
 const SECONDS = [0.005, 0.025, 0.1, 0.25, 0.5, 1, 2.5, 10, 30];
 const BATCH_SIZES = [1, 2, 5, 10, 25, 49, 50];
+/** A store that takes longer counts as away, so that the other metrics are still served. */
+const STORE_PATIENCE_MS = 1000;
 
 export function createMetrics(): Metrics {
   const registry = new Registry();
@@ -41,9 +45,30 @@ export function createMetrics(): Metrics {
     'mirror_failed_sweeps_total',
     'Sweeps that failed, wholly or for some groups.',
   );
+  const webhooks = counter('webhook_deliveries_total', 'Tries to deliver a batch of events.', ['outcome']);
+  const droppedEvents = counter(
+    'webhook_dropped_events_total',
+    'Events that passed HISTORY_DAYS before they were delivered.',
+  );
 
   return {
     registry,
+    webhookSent: (outcome) => webhooks.inc({ outcome }),
+    undeliveredEventsDeleted: (count) => droppedEvents.inc(count),
+    watchStore(measure) {
+      const look = lookAtStore(measure);
+      const gauge = (name: string, help: string, valueOf: (store: StoreMeasure) => number): void => {
+        const metric: Gauge = new Gauge({
+          ...options(name, help, []),
+          collect: async () => metric.set(valueOf(await look())),
+        });
+      };
+      gauge('store_up', 'Whether the database answers a read.', ({ isUp }) => Number(isUp));
+      gauge('webhook_backlog_events', 'Events that wait to be delivered.', ({ events }) => events);
+      gauge('webhook_backlog_age_seconds', 'Age of the oldest event that waits.', ({ oldestAt }) =>
+        oldestAt === undefined ? 0 : (Date.now() - oldestAt) / 1000,
+      );
+    },
     sweepFailed: () => failedSweeps.inc(),
     watchMirror(measure) {
       const age: Gauge = new Gauge({
@@ -70,6 +95,27 @@ export function createMetrics(): Metrics {
     rateLimited: (event) => limiting.inc({ event }),
     batched: (resource, size) => batches.observe({ resource }, size),
     read: (source) => reads.inc({ source }),
+  };
+}
+
+interface StoreMeasure extends Backlog {
+  isUp: boolean;
+}
+
+/** Gauges and scrapes share the query under way. While the store is away, the last backlog stands. */
+function lookAtStore(measure: () => Promise<Backlog | undefined>): () => Promise<StoreMeasure> {
+  let backlog: Backlog = { events: 0 };
+  let asking: Promise<boolean> | undefined;
+  return async () => {
+    asking ??= measure()
+      .then((measured) => (backlog = measured ?? backlog))
+      .then(
+        () => true,
+        () => false,
+      )
+      .finally(() => (asking = undefined));
+    const isUp = await Promise.race([asking, sleep(STORE_PATIENCE_MS, false, { ref: false })]);
+    return { ...backlog, isUp };
   };
 }
 

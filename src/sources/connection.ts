@@ -64,6 +64,7 @@ export async function connectToDirectory(
     settings.SCIM_TOKEN_URL,
     settings.WEBEX_TOKEN_URL,
     settings.GATEWAY_JWKS_URL,
+    settings.WEBHOOK_URL,
   ]);
   const sandbox = settings.SCIM_PROVIDER === 'sandbox' ? await startSandbox() : undefined;
   const baseUrl = sandbox?.baseUrl ?? givenUrl;

@@ -69,7 +69,8 @@ const MIGRATIONS: ((words: (typeof WORDS)[Engine['name']]) => string[])[] = [
       began_at ${int} not null, as_of ${int} not null, finished_at ${int})`,
 
     `create table webhook_delivery (
-      url_fingerprint text not null, delivered_event_id ${int} not null, sending_to_event_id ${int})`,
+      url_fingerprint ${key} primary key, delivered_event_id ${int} not null, sending_to_event_id ${int},
+      unset_at ${int}, unset_after_event_id ${int}, gap_after_event_id ${int}, gap_to_event_id ${int})`,
   ],
 ];
 

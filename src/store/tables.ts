@@ -101,10 +101,17 @@ export interface Tables {
     finished_at: number | null;
   };
 
-  /** At most one row. `sending_to_event_id` ends the batch under way, which a retry repeats under the same id. */
+  /** One row for each URL: see deliveries.ts. */
   webhook_delivery: {
     url_fingerprint: string;
     delivered_event_id: number;
+    /** Ends the batch under way, which a retry repeats under the same id. */
     sending_to_event_id: number | null;
+    /** When a replica without this URL was seen, and the latest event then. */
+    unset_at: number | null;
+    unset_after_event_id: number | null;
+    /** The events that were stored while it was unset, and are not sent. */
+    gap_after_event_id: number | null;
+    gap_to_event_id: number | null;
   };
 }

@@ -183,7 +183,7 @@ function timeLeftOfLimit({ headers }: HttpReply, body: unknown): number | undefi
   return /secondary rate limit/i.test(textAt(body, 'message') ?? '') ? UNSTATED_WAIT_MS : undefined;
 }
 
-function parseRetryAfter(header: string | undefined): number | undefined {
+export function parseRetryAfter(header: string | undefined): number | undefined {
   if (!header) return undefined;
   const waitMs = /^\d+(\.\d+)?$/.test(header) ? Number(header) * 1000 : Date.parse(header) - Date.now();
   return Number.isFinite(waitMs) ? Math.max(0, waitMs) : undefined;

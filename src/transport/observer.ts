@@ -1,4 +1,6 @@
-/** What the whole process does to the directory, for metrics. */
+import type { Backlog } from '../model/deliveries.js';
+
+/** What the whole process does to the directory and the store, for metrics. */
 export interface Observer {
   /** No status when no reply came. */
   called(method: string, status: number | undefined, seconds: number): void;
@@ -9,6 +11,10 @@ export interface Observer {
   read(source: 'cache' | 'shared' | 'directory'): void;
   sweepFailed(): void;
   watchMirror(measure: () => MirrorMeasure): void;
+  /** `measure` fails or hangs while the store is away. It gives no backlog where there is no webhook. */
+  watchStore(measure: () => Promise<Backlog | undefined>): void;
+  webhookSent(outcome: 'delivered' | 'refused' | 'unanswered'): void;
+  undeliveredEventsDeleted(count: number): void;
 }
 
 export interface MirrorMeasure {

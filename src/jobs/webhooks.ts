@@ -1,0 +1,131 @@
+// Posts events to the operator's URL, as the Standard Webhooks specification says: https://www.standardwebhooks.com
+//
+// One batch is under way at a time, and it is tried until the receiver takes it. The job keeps its lease while it
+// waits to try again, so that more replicas do not mean more tries.
+import { createHmac } from 'node:crypto';
+import type { Batch, Deliveries } from '../model/deliveries.js';
+import type { GroupEvent } from '../model/history.js';
+import { parseRetryAfter } from '../transport/failures.js';
+import { Cancellation, TransportFault, type HttpClient } from '../transport/http.js';
+import type { Observer } from '../transport/observer.js';
+import { pause, type Job, type JobLog } from './clock.js';
+
+const POLL_MS = 500;
+const MAX_EVENTS = 100;
+/** Under the 100 kB at which common servers refuse a body. An event that is larger goes alone. */
+const MAX_EVENT_BYTES = 64_000;
+const FIRST_RETRY_MS = 1000;
+const LONGEST_RETRY_MS = 60_000;
+/** Well under the time after which a URL that nobody speaks for counts as unset. */
+const LONGEST_RETRY_AFTER_MS = 600_000;
+
+export interface WebhookParts {
+  url: string;
+  /** `whsec_`, and the key in base64. */
+  secret: string;
+  deliveries: Deliveries;
+  http: HttpClient;
+  observer: Pick<Observer, 'webhookSent'>;
+  log: JobLog;
+}
+
+interface Failure {
+  outcome: 'refused' | 'unanswered';
+  /** Safe to log: it quotes neither the URL nor the reply. */
+  reason: string;
+  retryAfterMs?: number;
+}
+
+export function webhookJob({ url, secret, deliveries, http, observer, log }: WebhookParts): Job {
+  const key = Buffer.from(secret.slice('whsec_'.length), 'base64');
+  let failures = 0;
+
+  async function post(batch: Batch, stop: AbortSignal): Promise<Failure | undefined> {
+    const id = `msg_${batch.id}`;
+    const timestamp = String(Math.floor(Date.now() / 1000));
+    const events = batch.events.map(payloadOf);
+    const body = JSON.stringify({ type: 'group.events', timestamp: events.at(-1)?.at, data: { events } });
+    const headers = {
+      accept: '*/*',
+      'content-type': 'application/json',
+      'webhook-id': id,
+      'webhook-timestamp': timestamp,
+      'webhook-signature': `v1,${createHmac('sha256', key).update(`${id}.${timestamp}.${body}`).digest('base64')}`,
+    };
+    const cancellation = new Cancellation();
+    const cancel = (): void => cancellation.cancel();
+    stop.addEventListener('abort', cancel);
+    try {
+      const reply = await http.send({ method: 'POST', url, headers, body, cancellation });
+      if (reply.status >= 200 && reply.status < 300) return undefined;
+      const retryAfterMs = parseRetryAfter(reply.headers['retry-after']);
+      return { outcome: 'refused', reason: `The receiver answered ${reply.status}.`, retryAfterMs };
+    } catch (error) {
+      if (!(error instanceof TransportFault)) throw error;
+      return { outcome: 'unanswered', reason: `The receiver ${error.message}.` };
+    } finally {
+      stop.removeEventListener('abort', cancel);
+    }
+  }
+
+  return {
+    name: `webhooks:${deliveries.fingerprint}`,
+    everyMs: POLL_MS,
+    async isDue() {
+      const backlog = await deliveries.backlog();
+      return backlog === undefined || backlog.events > 0;
+    },
+    async run(stop) {
+      while (!stop.aborted) {
+        // A replica without this URL may have marked it as unset.
+        if (!(await deliveries.backlog())) await deliveries.begin();
+        const batch = await deliveries.nextBatch(MAX_EVENTS, countThatFit);
+        if (!batch || stop.aborted) return;
+        const failure = await post(batch, stop);
+        if (failure && stop.aborted) return;
+        observer.webhookSent(failure?.outcome ?? 'delivered');
+        if (failure) {
+          if (failures === 0)
+            log.warn({ reason: failure.reason }, 'Webhooks are failing; events wait until they are taken');
+          await pause(retryDelay(failures++, failure.retryAfterMs), stop);
+        } else {
+          if (failures > 0) log.info({ failures }, 'Webhooks are delivered again');
+          failures = 0;
+          await batch.confirm();
+        }
+      }
+    },
+  };
+}
+
+/** Doubles, with jitter. A receiver can ask for a longer wait, but not for a shorter one. */
+export function retryDelay(earlierFailures: number, retryAfterMs = 0): number {
+  const backOff = Math.min(FIRST_RETRY_MS * 2 ** earlierFailures, LONGEST_RETRY_MS) * (1 - Math.random() / 4);
+  return Math.max(backOff, Math.min(retryAfterMs, LONGEST_RETRY_AFTER_MS));
+}
+
+function countThatFit(events: GroupEvent[]): number {
+  let bytes = 0;
+  const firstOver = events.findIndex(
+    (event) => (bytes += Buffer.byteLength(JSON.stringify(payloadOf(event)))) > MAX_EVENT_BYTES,
+  );
+  return firstOver === -1 ? events.length : Math.max(1, firstOver);
+}
+
+/** As `GroupEvent` is in GraphQL, without `group`. */
+function payloadOf(event: GroupEvent): Record<string, unknown> {
+  const { member, actor } = event;
+  return {
+    id: String(event.id),
+    kind: event.kind,
+    groupId: event.groupId,
+    groupName: event.groupName,
+    member: member ? { id: member.id, type: member.type, display: member.display ?? null } : null,
+    fields: event.fields.map(({ name, before = null, after = null }) => ({ name, before, after })),
+    at: new Date(event.at).toISOString(),
+    notBefore: new Date(event.notBefore).toISOString(),
+    cause: event.cause,
+    actor: actor ? { kind: actor.kind, id: actor.id } : null,
+    requestId: event.requestId ?? null,
+  };
+}

@@ -1,0 +1,81 @@
+// Starts what runs on a clock beside the store.
+import type { Logger } from 'pino';
+import type { Settings } from '../config/settings.js';
+import { startJob, type Job, type RunningJob } from '../jobs/clock.js';
+import { retentionJob } from '../jobs/retention.js';
+import { webhookJob } from '../jobs/webhooks.js';
+import type { Leases } from '../model/leases.js';
+import type { Database } from '../store/database.js';
+import { createDeliveries, markOtherUrlsUnset } from '../store/deliveries.js';
+import { createRetention } from '../store/retention.js';
+import type { HttpClient } from '../transport/http.js';
+import type { Observer } from '../transport/observer.js';
+
+/** For this long, replicas may disagree about WEBHOOK_URL and lose nothing. */
+const DEPLOY_MS = 900_000;
+const MARK_EVERY_MS = 60_000;
+
+export interface JobParts {
+  database: Database & { isShared: boolean };
+  leases: Leases;
+  httpClientFor: (url: string) => HttpClient;
+  logger: Logger;
+  observer: Observer;
+}
+
+export interface Jobs {
+  /**
+   * Stores where WEBHOOK_URL begins, so it must succeed before any event is recorded. It throws while the store
+   * is away, and costs nothing once it has succeeded.
+   */
+  prepare(): Promise<void>;
+  /** Saves new events the wait for the next look. */
+  eventsStored(): void;
+  stop(): Promise<void>;
+}
+
+export function startJobs(settings: Settings, parts: JobParts): Jobs {
+  const { database, leases, observer, logger: log } = parts;
+  const { WEBHOOK_URL: url, WEBHOOK_SECRET: secret } = settings;
+  // The embedded file has one server, whose settings are the whole truth.
+  const graceMs = database.isShared ? DEPLOY_MS : 0;
+  const deliveries = url === undefined ? undefined : createDeliveries(database, url, graceMs);
+
+  let prepared: Promise<void> | undefined;
+  const prepare = (): Promise<void> =>
+    (prepared ??= Promise.resolve(deliveries?.begin())
+      .then(() => markOtherUrlsUnset(database, url))
+      .catch((error: unknown) => {
+        prepared = undefined;
+        throw error;
+      }));
+
+  observer.watchStore(async () => {
+    if (deliveries) return deliveries.backlog();
+    await database.read((queries) => queries.selectFrom('store').select('uid').execute());
+    return undefined;
+  });
+
+  const start = (job: Job): RunningJob => startJob(job, leases, log);
+  const webhooks =
+    url && secret && deliveries
+      ? start(webhookJob({ url, secret, deliveries, http: parts.httpClientFor(url), observer, log }))
+      : undefined;
+  const retention = start(
+    retentionJob({ days: settings.HISTORY_DAYS, retention: createRetention(database), observer, log }),
+  );
+  // The last replica that had another URL takes the mark off until it is gone. A failure is mended next time.
+  const marking = setInterval(
+    () => void markOtherUrlsUnset(database, url).catch(() => undefined),
+    MARK_EVERY_MS,
+  );
+
+  return {
+    prepare,
+    eventsStored: () => webhooks?.wake(),
+    async stop() {
+      clearInterval(marking);
+      await Promise.all([webhooks?.stop(), retention.stop()]);
+    },
+  };
+}

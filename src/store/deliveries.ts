@@ -1,0 +1,159 @@
+// The position of each webhook URL in the events.
+//
+// A URL gets the events that were stored while it was set. During a deploy replicas disagree about that, so each
+// URL has a row of its own, which nobody resets. A replica marks the rows of other URLs as unset, and a replica that
+// has the URL takes the mark off again. A mark that has stood for longer than a deploy takes becomes a gap.
+//
+// Say that events up to 10 are delivered, the URL is unset after 15, and set again after 40. Then 11 to 15 are still
+// sent, 16 to 40 are skipped, and delivery goes on with 41. A row holds one gap: if another comes before that is
+// reached, the earlier one is sent after all. The position never moves back, nor past an event that is owed.
+import { createHash } from 'node:crypto';
+import type { Backlog, Deliveries } from '../model/deliveries.js';
+import type { GroupEvent } from '../model/history.js';
+import type { Database, Queries } from './database.js';
+import { eventOf } from './past.js';
+import type { Tables } from './tables.js';
+
+type Position = Tables['webhook_delivery'];
+
+const NOT_UNSET = { unset_at: null, unset_after_event_id: null };
+
+/** A URL that was unset for less than `graceMs` misses nothing. */
+export function createDeliveries(database: Database, url: string, graceMs: number): Deliveries {
+  const fingerprint = digestOf(url);
+  const positionIn = (queries: Queries): Promise<Position | undefined> =>
+    queries
+      .selectFrom('webhook_delivery')
+      .selectAll()
+      .where('url_fingerprint', '=', fingerprint)
+      .executeTakeFirst();
+  const update = (queries: Queries, change: Partial<Position>): Promise<unknown> =>
+    queries.updateTable('webhook_delivery').set(change).where('url_fingerprint', '=', fingerprint).execute();
+
+  return {
+    fingerprint,
+
+    begin: () =>
+      database.write(async (queries) => {
+        const [position, latest] = [await positionIn(queries), await latestEventId(queries)];
+        if (!position) {
+          const start = { url_fingerprint: fingerprint, delivered_event_id: latest };
+          await queries.insertInto('webhook_delivery').values(start).execute();
+        } else if (position.unset_at !== null) {
+          const isGap = Date.now() - position.unset_at >= graceMs && position.unset_after_event_id !== latest;
+          const gap = { gap_after_event_id: position.unset_after_event_id, gap_to_event_id: latest };
+          await update(queries, { ...NOT_UNSET, ...(isGap && gap) });
+        }
+      }),
+
+    backlog: () =>
+      database.read(async (queries) => {
+        const position = await positionIn(queries);
+        if (position?.unset_at !== null) return undefined;
+        const backlog: Backlog = { events: 0 };
+        for (const [after, to] of owedRanges(position, await latestEventId(queries))) {
+          const [oldest] = await eventsIn(queries, after, to, 1);
+          // Ids have no holes, and counting a long backlog would hold up other reads.
+          backlog.events += oldest ? to - oldest.id + 1 : 0;
+          backlog.oldestAt ??= oldest?.at;
+        }
+        return backlog;
+      }),
+
+    nextBatch: (most, fit) =>
+      database.write(async (queries) => {
+        const position = await positionIn(queries);
+        if (!position) return undefined;
+        const sendingTo = position.sending_to_event_id;
+        // Retention may have deleted the batch under way.
+        let events = sendingTo === null ? [] : await owedEvents(queries, position, sendingTo, most);
+        if (events.length === 0) {
+          events = await owedEvents(queries, position, await latestEventId(queries), most);
+          events = events.slice(0, fit(events));
+        }
+        const [first, last] = [events[0], events.at(-1)];
+        if (!first || !last) return undefined;
+        if (last.id !== sendingTo)
+          await update(queries, { delivered_event_id: first.id - 1, sending_to_event_id: last.id });
+        const { uid } = await queries.selectFrom('store').select('uid').executeTakeFirstOrThrow();
+        return {
+          // With the time, since a store that was put back from a backup numbers other events the same.
+          id: digestOf(`${uid} ${first.id} ${last.id} ${last.at}`),
+          events,
+          async confirm() {
+            await database.write((later) =>
+              later
+                .updateTable('webhook_delivery')
+                .set({ delivered_event_id: last.id, sending_to_event_id: null })
+                .where('url_fingerprint', '=', fingerprint)
+                .where('delivered_event_id', '<', last.id)
+                .execute(),
+            );
+          },
+        };
+      }),
+  };
+}
+
+/** Notes that this replica has no URL but `url`. It writes only if that is news. */
+export async function markOtherUrlsUnset(database: Database, url: string | undefined): Promise<void> {
+  const own = url === undefined ? '' : digestOf(url);
+  const others = (await database.read(positionsOfSetUrls)).filter((row) => row.url_fingerprint !== own);
+  if (others.length === 0) return;
+  await database.write(async (queries) =>
+    queries
+      .updateTable('webhook_delivery')
+      .set({ unset_at: Date.now(), unset_after_event_id: await latestEventId(queries) })
+      .where('url_fingerprint', '!=', own)
+      .where('unset_at', 'is', null)
+      .execute(),
+  );
+}
+
+/** How many of these events a URL that is set has yet to get. */
+export async function countUndelivered(queries: Queries, eventIds: number[]): Promise<number> {
+  const ranges = (await positionsOfSetUrls(queries)).flatMap((position) => owedRanges(position, Infinity));
+  return eventIds.filter((id) => ranges.some(([after, to]) => id > after && id <= to)).length;
+}
+
+function positionsOfSetUrls(queries: Queries): Promise<Position[]> {
+  return queries.selectFrom('webhook_delivery').selectAll().where('unset_at', 'is', null).execute();
+}
+
+function owedRanges(position: Position, latest: number): [after: number, to: number][] {
+  const { delivered_event_id: delivered, gap_after_event_id: gapAfter, gap_to_event_id: gapTo } = position;
+  if (gapAfter === null || gapTo === null) return [[delivered, latest]];
+  return [
+    [delivered, Math.min(gapAfter, latest)],
+    [Math.max(delivered, gapTo), latest],
+  ];
+}
+
+/** From one side of the gap only. */
+async function owedEvents(
+  queries: Queries,
+  position: Position,
+  latest: number,
+  most: number,
+): Promise<GroupEvent[]> {
+  for (const [after, to] of owedRanges(position, latest)) {
+    const events = await eventsIn(queries, after, to, most);
+    if (events.length > 0) return events;
+  }
+  return [];
+}
+
+async function eventsIn(queries: Queries, after: number, to: number, most: number): Promise<GroupEvent[]> {
+  if (after >= to) return [];
+  const range = queries.selectFrom('events').selectAll().where('id', '>', after).where('id', '<=', to);
+  return (await range.orderBy('id').limit(most).execute()).map((row) => eventOf(row));
+}
+
+async function latestEventId(queries: Queries): Promise<number> {
+  const recording = await queries.selectFrom('recording').select('last_event_id').executeTakeFirst();
+  return recording?.last_event_id ?? 0;
+}
+
+function digestOf(text: string): string {
+  return createHash('sha256').update(text).digest('hex').slice(0, 32);
+}

@@ -1,0 +1,79 @@
+// Deletes old history, a few rows at a time.
+//
+// `begins_at` moves up before anything goes. So a run that is cut short, or a later rise of HISTORY_DAYS, never
+// offers a time of which only some rows are left. A row that still held at `begins_at` stays, however old it is.
+import { sql } from 'kysely';
+import type { Retention } from '../model/retention.js';
+import type { Database, Queries } from './database.js';
+import { countUndelivered } from './deliveries.js';
+import { OPEN_END, type Tables } from './tables.js';
+
+/** Each row is in several indexes, on pages of its own, and other writers wait meanwhile. */
+const ROWS_PER_STEP = 200;
+
+type Condition = ReturnType<typeof sql>;
+
+export function createRetention(database: Database): Retention {
+  async function* deleteAll(table: keyof Tables, key: string[], isOld: Condition): AsyncIterable<number> {
+    const [from, columns] = [sql.table(table), sql.join(key.map((column) => sql.ref(column)))];
+    const some = sql`select ${columns} from ${from} where ${isOld} limit ${sql.lit(ROWS_PER_STEP)}`;
+    while ((await database.read((queries) => some.execute(queries))).rows.length > 0) {
+      await database.write((queries) =>
+        sql`delete from ${from} where (${columns}) in (${some})`.execute(queries),
+      );
+      yield 0;
+    }
+  }
+
+  return {
+    async *prune(historyBefore, claimsBefore) {
+      await database.write((queries) =>
+        queries
+          .updateTable('recording')
+          .set({ begins_at: historyBefore })
+          .where('begins_at', '<', historyBefore)
+          .execute(),
+      );
+      for (;;) {
+        const undelivered = await database.write((queries) => deleteOldestEvents(queries, historyBefore));
+        if (undelivered === undefined) break;
+        yield undelivered;
+      }
+      // The first term, with its literal, lets both engines use the index of closed rows.
+      const hasEnded = sql`to_at < ${sql.lit(OPEN_END)} and to_at < ${historyBefore}`;
+      yield* deleteAll('memberships', ['group_id', 'member_id', 'is_group', 'from_at'], hasEnded);
+      yield* deleteAll('group_states', ['group_id', 'from_at'], hasEnded);
+      yield* deleteAll('groups', ['id'], sql`deleted_at < ${historyBefore}`);
+      yield* deleteAll('restorations', ['group_id'], leadsNowhere(historyBefore));
+      yield* deleteAll('claims', ['write_id', 'subject'], sql`expires_at < ${claimsBefore}`);
+      yield* deleteAll('webhook_delivery', ['url_fingerprint'], sql`unset_at < ${historyBefore}`);
+    },
+  };
+}
+
+/** Gives how many of them were undelivered, or undefined when none is old enough. */
+async function deleteOldestEvents(queries: Queries, before: number): Promise<number | undefined> {
+  const oldest = await queries
+    .selectFrom('events')
+    .select(['id', 'at'])
+    .orderBy('id')
+    .limit(ROWS_PER_STEP)
+    .execute();
+  const ids = oldest.filter(({ at }) => at < before).map(({ id }) => id);
+  if (ids.length === 0) return undefined;
+  await queries
+    .deleteFrom('events')
+    .where('id', '<=', Math.max(...ids))
+    .execute();
+  return countUndelivered(queries, ids);
+}
+
+/**
+ * A restoration says what became of an id, which other groups may still name. It stays while either of its groups
+ * is known, or while it leads on to another. So a chain that ends in no group goes from its end backwards.
+ */
+function leadsNowhere(before: number): Condition {
+  return sql`began_at < ${before}
+    and not exists (select 1 from ${sql.table('groups')} known where known.id in (restorations.group_id, restorations.new_group_id))
+    and not exists (select 1 from restorations later where later.group_id = restorations.new_group_id)`;
+}

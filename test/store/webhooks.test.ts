@@ -1,0 +1,157 @@
+import { expect, test } from '@jest/globals';
+import { createDeliveries, markOtherUrlsUnset } from '../../src/store/deliveries.js';
+import { openStore, startReplica } from '../support/jobs.js';
+import { startReceiver } from '../support/receiver.js';
+import { gate, times, until } from '../support/world.js';
+
+const HOOK = 'https://receiver.example/hook';
+const numbers = (events) => events.map(({ id }) => Number(id));
+const range = (from, to) => times(to - from + 1, (index) => from + index);
+const all = (events) => events.length;
+
+async function drain(deliveries) {
+  const ids = [];
+  for (let batch; (batch = await deliveries.nextBatch(100, all)); await batch.confirm())
+    ids.push(...numbers(batch.events));
+  return ids;
+}
+
+test('two replicas send what came after the URL was set, once, in order and in bounded bodies', async () => {
+  const [{ database, addEvents }, receiver] = [await openStore(), await startReceiver()];
+  await addEvents(3);
+  await Promise.all(times(2, () => startReplica(database, receiver.settings)));
+  await addEvents(150);
+  await addEvents(1, { group_name: 'é'.repeat(40_000) });
+  await addEvents(3, { group_name: 'é'.repeat(12_000) });
+  await until(() => receiver.taken.length >= 154);
+
+  expect(numbers(receiver.taken)).toEqual(range(4, 157));
+  expect(receiver.tries.map(({ body }) => body.data.events.length)).toEqual([100, 50, 1, 2, 1]);
+  expect(new Set(receiver.tries.map(({ headers }) => headers['webhook-id'])).size).toBe(5);
+});
+
+test('a retry repeats the batch under its id with a fresh signature, and an outage is logged once', async () => {
+  const [{ database, addEvents }, receiver] = [await openStore(), await startReceiver()];
+  const replica = await startReplica(database, receiver.settings);
+  receiver.reply = (response, nth) =>
+    nth === 1
+      ? response.writeHead(307, { location: '/elsewhere', 'retry-after': '1' }).end()
+      : response.destroy();
+  await addEvents(2, { at: Date.now() - 60_000 });
+  await until(() => receiver.tries.length === 1);
+  await addEvents(1);
+  expect(await replica.metric('webhook_backlog_events')).toBe(3);
+  expect(await replica.metric('webhook_backlog_age_seconds')).toBeGreaterThanOrEqual(60);
+  await until(() => receiver.tries.length === 2);
+  receiver.reply = undefined;
+  await until(async () => (await replica.metric('webhook_backlog_events')) === 0);
+
+  const [first, ...retries] = receiver.tries.slice(0, 3);
+  for (const { url, raw, headers } of retries) {
+    expect([url, raw, headers['webhook-id']]).toEqual([first.url, first.raw, first.headers['webhook-id']]);
+    expect(headers['webhook-signature']).not.toBe(first.headers['webhook-signature']);
+  }
+  expect(numbers(receiver.taken)).toEqual([1, 2, 3]);
+  for (const [outcome, count] of Object.entries({ refused: 1, unanswered: 1, delivered: 2 }))
+    expect(await replica.metric(`webhook_deliveries_total{outcome="${outcome}"}`)).toBe(count);
+  expect(replica.logs).toMatchObject([{ reason: 'The receiver answered 307.' }, { failures: 2 }]);
+  expect(JSON.stringify(replica.logs)).not.toMatch(/hush|127\.0|whsec/);
+});
+
+test.each([
+  ['hangs', () => {}, 50, 'did not answer'],
+  ['never ends its reply', (response) => response.write('x'.repeat(2000)), undefined, 'more than 1000 bytes'],
+])('a receiver that %s has not taken the batch', async (_, reply, timeoutMs, reason) => {
+  const [{ database, addEvents }, receiver] = [await openStore(), await startReceiver()];
+  receiver.reply = reply;
+  const replica = await startReplica(database, receiver.settings, timeoutMs);
+  await addEvents(1);
+  replica.eventsStored();
+  await until(() => replica.logs.length > 0);
+  expect(replica.logs[0].reason).toContain(reason);
+  expect(await replica.metric('webhook_backlog_events')).toBe(1);
+});
+
+test('a batch in flight at a shutdown is sent again by the next replica', async () => {
+  const [{ database, addEvents }, receiver] = [await openStore(), await startReceiver()];
+  receiver.reply = () => {};
+  const replica = await startReplica(database, receiver.settings);
+  await addEvents(1);
+  replica.eventsStored();
+  await until(() => receiver.tries.length === 1);
+  await replica.stop();
+  receiver.reply = undefined;
+  await addEvents(1);
+  await startReplica(database, receiver.settings);
+  await until(() => receiver.taken.length === 2);
+  expect(receiver.tries[1].headers['webhook-id']).toBe(receiver.tries[0].headers['webhook-id']);
+  expect(receiver.tries[1].raw).toBe(receiver.tries[0].raw);
+  expect(replica.logs).toEqual([]);
+});
+
+test('a sender that was overtaken moves neither the position nor the batch under way', async () => {
+  const { database, addEvents } = await openStore();
+  const deliveries = createDeliveries(database, HOOK, 0);
+  await deliveries.begin();
+  await addEvents(4);
+  const late = await deliveries.nextBatch(1, all);
+  await (await deliveries.nextBatch(1, all)).confirm();
+  await (await deliveries.nextBatch(1, all)).confirm();
+  const underWay = await deliveries.nextBatch(1, all);
+  await late.confirm();
+  expect(await deliveries.nextBatch(100, all)).toMatchObject({ id: underWay.id, events: [{ id: 3 }] });
+});
+
+test('two stores give the same events different ids', async () => {
+  const ids = new Set();
+  for (const { database, addEvents } of [await openStore(), await openStore()]) {
+    const deliveries = createDeliveries(database, HOOK, 0);
+    await deliveries.begin();
+    await addEvents(1, { at: 1 });
+    ids.add((await deliveries.nextBatch(1, all)).id);
+  }
+  expect(ids.size).toBe(2);
+});
+
+test.each([
+  ['unset for a while keeps its backlog, and skips what came between', undefined, 0, [1, 2, 5]],
+  ['replaced for a while does the same', `${HOOK}2`, 0, [1, 2, 5]],
+  ['missing from one replica during a deploy loses nothing', undefined, 900_000, [1, 2, 3, 4, 5]],
+  ['set all along loses nothing at a restart', HOOK, 0, [1, 2, 3, 4, 5]],
+])('a URL that was %s', async (_, meanwhile, graceMs, expected) => {
+  const { database, addEvents } = await openStore();
+  const deliveries = createDeliveries(database, HOOK, graceMs);
+  await deliveries.begin();
+  await addEvents(2);
+  await markOtherUrlsUnset(database, meanwhile);
+  await addEvents(2);
+  await deliveries.begin();
+  await addEvents(1);
+  expect((await deliveries.backlog()).events).toBe(expected.length);
+  expect(await drain(deliveries)).toEqual(expected);
+});
+
+test('a changed URL begins anew', async () => {
+  const [{ database, addEvents }, receiver] = [await openStore(), await startReceiver()];
+  await createDeliveries(database, HOOK, 0).begin();
+  await addEvents(2);
+  const replica = await startReplica(database, receiver.settings);
+  await addEvents(1);
+  replica.eventsStored();
+  await until(() => receiver.taken.length > 0);
+  expect(numbers(receiver.taken)).toEqual([3]);
+});
+
+test.each([
+  ['fails', () => Promise.reject(new Error('away'))],
+  ['hangs', () => gate().opened],
+])('metrics answer, with the last backlog, while the store %s', async (_, away) => {
+  const [{ database, addEvents }, receiver] = [await openStore(), await startReceiver()];
+  receiver.reply = () => {};
+  const flaky = { ...database };
+  const replica = await startReplica(flaky, receiver.settings);
+  await addEvents(2);
+  expect(await replica.metric('store_up')).toBe(1);
+  flaky.read = away;
+  expect(await Promise.all(['store_up', 'webhook_backlog_events'].map(replica.metric))).toEqual([0, 2]);
+});

@@ -10,6 +10,7 @@ const WORKLOADS = [
   'nested',
   'checks',
   'sweeps',
+  'history',
   'jobs',
   'refusals',
 ];
@@ -22,6 +23,7 @@ const FLAGS = {
   seconds: { default: '3', help: 'seconds of load for each contender in each round' },
   connections: { default: '10', help: 'connections under load, each with its own token' },
   requests: { default: '100000', help: 'requests in the memory workload' },
+  tenth: { help: 'run the history workload only at a tenth of its size' },
   'cpu-prof': { help: "write the gateway's CPU profile to bench/generated/<workload>.cpuprofile" },
   help: { help: 'print this' },
 };
@@ -63,6 +65,7 @@ export function readOptions() {
     seconds: whole('seconds', 1, 600),
     connections: whole('connections', 1, 200),
     requests: whole('requests', 1000, 1_000_000),
+    tenth: values.tenth === true,
     cpuProf: values['cpu-prof'] === true,
     help: values.help === true,
   };

@@ -88,10 +88,28 @@ function enterprise(name, headcount) {
   return { id: uuidOf(name), latencyMs: 0, people, groups };
 }
 
+export const MOVERS_PER_GROUP = 5;
+
+/** Replaces the first few people of each group with people who are not in it. */
+export function reshuffle({ people, groups }) {
+  let next = 0;
+  for (const { members } of groups) {
+    const newcomers = [];
+    while (newcomers.length < MOVERS_PER_GROUP) {
+      const candidate = people[next++ % people.length];
+      if (!members.includes(candidate)) newcomers.push(candidate);
+    }
+    members.splice(0, MOVERS_PER_GROUP, ...newcomers);
+  }
+}
+
 /** Made only when asked for, by name. The upstream does not keep their replies. */
 export const HUGE_ORGANIZATIONS = {
   crowd25k: () => crowd('crowd25k', 25_000),
   crowd250k: () => crowd('crowd250k', 250_000),
   enterprise25k: () => enterprise('enterprise25k', 25_000),
   enterprise250k: () => enterprise('enterprise250k', 250_000),
+  // The same again, for the workload that changes them.
+  changing25k: () => enterprise('changing25k', 25_000),
+  changing250k: () => enterprise('changing250k', 250_000),
 };

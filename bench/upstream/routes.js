@@ -18,7 +18,7 @@ const indexed = (organization) => ({
 const directories = byId(Object.values(ORGANIZATIONS).map(indexed));
 const hugeMakers = new Map(Object.entries(HUGE_ORGANIZATIONS).map(([name, make]) => [uuidOf(name), make]));
 
-function directoryOf(id) {
+export function directoryOf(id) {
   if (!directories.has(id) && hugeMakers.has(id))
     directories.set(id, { ...indexed(hugeMakers.get(id)()), isHuge: true });
   return directories.get(id);

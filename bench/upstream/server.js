@@ -1,6 +1,7 @@
 // Serializes each reply once, so that the directory's own work stays out of the figures.
 import { createServer } from 'node:http';
-import { answer, refusal } from './routes.js';
+import { reshuffle } from './organizations.js';
+import { answer, directoryOf, refusal } from './routes.js';
 
 const MAX_REMEMBERED_REPLIES = 5000;
 const replies = new Map();
@@ -25,6 +26,10 @@ function replyTo({ url, headers }) {
 
 const server = createServer((request, response) => {
   if (request.url === '/calls') return response.end(String(calls));
+  if (request.url.startsWith('/reshuffle/')) {
+    reshuffle(directoryOf(request.url.slice('/reshuffle/'.length)));
+    return response.end();
+  }
   calls++;
   // Writes are accepted and dropped, so that every round meets the same data.
   if (request.method === 'PATCH') return request.resume().on('end', () => response.writeHead(204).end());

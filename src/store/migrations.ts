@@ -48,13 +48,15 @@ const MIGRATIONS: ((words: (typeof WORDS)[Engine['name']]) => string[])[] = [
       primary key (group_id, member_id, is_group, from_at)) ${clustered}`,
     `create index memberships_ended on memberships (to_at) where to_at < ${OPEN_END}`,
     `create index memberships_of_groups on memberships (member_id) where is_group = 1`,
-    `create index memberships_by_type on memberships (group_id, member_type, member_id, is_group)
+    // On an expression, because SQLite would pass over a plain index for the primary key, and read every person.
+    `create index memberships_by_type on memberships ((group_id || ''), member_type, member_id, is_group)
       where member_type <> 'USER'`,
+    // Were `id` the rowid, SQLite would not seek by `(at, id)` among the many events that one time can have.
     `create table events (
       id ${int} primary key, at ${int} not null, not_before ${int} not null, kind text not null,
       group_id ${key} not null, group_name text not null,
       member_id ${key}, member_type text, member_display text,
-      fields text, cause text not null, actor text, request_id text)`,
+      fields text, cause text not null, actor text, request_id text) ${clustered}`,
     `create index events_by_time on events (at, id)`,
     `create index events_by_group on events (group_id, at, id)`,
     `create index events_by_member on events (member_id, at, id)`,

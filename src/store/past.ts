@@ -1,6 +1,6 @@
 // The queries that read the history. A page costs the same however much is stored: each query seeks to its
 // cursor in an index that has the list's order, and stops when the page is full.
-import { sql, type Selectable, type SelectQueryBuilder, type SqlBool } from 'kysely';
+import { sql, type Expression, type Selectable, type SelectQueryBuilder, type SqlBool } from 'kysely';
 import type { Actor } from '../model/caller.js';
 import type {
   DeletedGroup,
@@ -20,8 +20,11 @@ import { ROWS_PER_STATEMENT, storable, type Database, type Queries } from './dat
 import type { Tables } from './tables.js';
 
 const DAY_MS = 86_400_000;
+const LATEST = Number.MAX_SAFE_INTEGER;
 /** Each of them may add a whole page to what the statement sorts. */
-const GROUPS_PER_MERGE = 20;
+const GROUPS_PER_MERGE = 50;
+/** The same value as `group_id`, but no index that begins with that column can look it up. */
+const UNINDEXED_GROUP_ID = sql`(group_id || '')`;
 
 type Memberships = SelectQueryBuilder<Tables, 'memberships', object>;
 type MemberPlace = Pick<Member, 'id' | 'type'>;
@@ -90,8 +93,11 @@ export function createPast(db: Database, historyDays: number): Past {
 
     membersAt: (groupId, time, request) =>
       db.read(async (queries) => {
-        const held = heldAt(queries, time, request.type).where('group_id', '=', storable(groupId));
-        const rows = await firstMembers(held, { ...request, first: request.first + 1 }).execute();
+        const held = heldAt(queries, [storable(groupId)], time, request.type);
+        const rows = await inOrderAfter(held, request.after)
+          .select(['member_id', 'member_type', 'display'])
+          .limit(request.first + 1)
+          .execute();
         const page = pageOfFirst(rows.map(memberOf), request, ({ id, type }) => ({ id, type }));
         if (!request.counts) return page;
         const { count } = await held.select(({ fn }) => fn.countAll().as('count')).executeTakeFirstOrThrow();
@@ -113,7 +119,7 @@ export function createPast(db: Database, historyDays: number): Past {
 
     async nestedGroupsAt(groupIds, time) {
       const rows = await readInChunks(groupIds, (queries, ids) =>
-        heldAt(queries, time, 'GROUP').where('group_id', 'in', ids).select('member_id').execute(),
+        heldAt(queries, ids, time, 'GROUP').select('member_id').execute(),
       );
       return rows.map(({ member_id }) => member_id);
     },
@@ -144,32 +150,29 @@ function parsed<T>(json: string | null): T | undefined {
   return json === null ? undefined : (JSON.parse(json) as T);
 }
 
-/** One more than the page holds. */
-async function readEvents(
+/**
+ * One more than the page holds. The bounds and the order name all columns of one index, so no other can serve.
+ * Given a plain `group_id = …`, PostgreSQL looks for a large group's events among those of all groups.
+ */
+function readEvents(
   queries: Queries,
-  { groupId, memberId, since, until, after, first }: EventsRequest & { since: number },
+  { groupId, memberId, since, until = LATEST, after, first }: EventsRequest & { since: number },
 ): Promise<Selectable<Tables['events']>[]> {
-  let events = queries.selectFrom('events').selectAll().orderBy('at', 'desc').orderBy('id', 'desc');
-  if (memberId !== undefined) events = events.where('member_id', '=', storable(memberId));
-  if (groupId !== undefined) {
-    // A member has few events and a group may have very many, so with both the group's index is kept out of use.
-    const column = memberId === undefined ? sql`group_id` : sql`group_id || ''`;
-    events = events.where(column, '=', storable(groupId));
-  }
-  const newest = Math.min(until ?? Number.MAX_SAFE_INTEGER, after?.at ?? Infinity);
-  if (newest < since) return [];
-  // One change can make very many events of one time, and SQLite would not seek among them by `(at, id) <`.
-  const isWithinTime = after?.at === newest;
-  const rest = isWithinTime
-    ? await events
-        .where('at', '=', after.at)
-        .where('id', '<', after.id)
-        .limit(first + 1)
-        .execute()
-    : [];
-  if (rest.length > first) return rest;
-  const older = events.where('at', '>=', since).where('at', isWithinTime ? '<' : '<=', newest);
-  return rest.concat(await older.limit(first + 1 - rest.length).execute());
+  // A member has few events and a group may have very many, so with both it is the member's that are read.
+  const subjectId = memberId ?? groupId;
+  const subject = subjectId === undefined ? [] : [storable(subjectId)];
+  const leading = subject.map(() => (memberId === undefined ? 'group_id' : 'member_id'));
+  const columns = [...leading, 'at', 'id'].map((name) => sql.ref(name));
+  const end = after && after.at <= until ? [after.at, after.id] : [until, LATEST];
+  let events = queries
+    .selectFrom('events')
+    .selectAll()
+    .where(sql<SqlBool>`(${sql.join(columns)}) > (${sql.join([...subject, since, -1])})`)
+    .where(sql<SqlBool>`(${sql.join(columns)}) < (${sql.join([...subject, ...end])})`);
+  if (memberId !== undefined && groupId !== undefined)
+    events = events.where(UNINDEXED_GROUP_ID, '=', storable(groupId));
+  for (const column of columns) events = events.orderBy(column, 'desc');
+  return events.limit(first + 1).execute();
 }
 
 const lastState = sql<string | null>`(
@@ -240,45 +243,62 @@ function memberOf({ member_id: id, member_type: type, display }: MemberRow): Mem
   return { id, type, untyped: type === 'UNKNOWN', display: display ?? undefined };
 }
 
-function heldAt(queries: Queries, time: number, type: MemberType | undefined): Memberships {
-  const held = queries.selectFrom('memberships').where('from_at', '<=', time).where('to_at', '>', time);
-  if (!type) return held;
-  const typed = held.where('member_type', '=', type);
-  // The few members who are not people have an index of their own, which is used only if its condition is spelled out.
-  return type === 'USER' ? typed : typed.where(sql<SqlBool>`member_type <> 'USER'`);
+/** `groups` is a list of ids, or a column of an outer query. */
+function heldAt(
+  queries: Queries,
+  groups: string[] | Expression<string>,
+  time: number,
+  type: MemberType | undefined,
+): Memberships {
+  // The few members who are not people have an index of their own. It serves only a query that words both its
+  // first column and its condition as it does.
+  const areFew = type !== undefined && type !== 'USER';
+  const groupId = areFew ? UNINDEXED_GROUP_ID : sql`group_id`;
+  let held = queries.selectFrom('memberships').where('from_at', '<=', time).where('to_at', '>', time);
+  held = Array.isArray(groups) ? held.where(groupId, 'in', groups) : held.where(groupId, '=', groups);
+  if (type) held = held.where('member_type', '=', type);
+  return areFew ? held.where(sql<SqlBool>`member_type <> 'USER'`) : held;
 }
 
-function firstMembers(
-  held: Memberships,
-  { after, first }: MembersWanted,
-): SelectQueryBuilder<Tables, 'memberships', MemberRow & { is_group: 0 | 1 }> {
-  const rest = after
-    ? held.where(sql<SqlBool>`(member_id, is_group) > (${storable(after.id)}, ${isGroup(after)})`)
-    : held;
-  return rest
-    .select(['member_id', 'is_group', 'member_type', 'display'])
-    .orderBy('member_id')
-    .orderBy('is_group')
-    .limit(first);
+function inOrderAfter(held: Memberships, after: MemberPlace | undefined): Memberships {
+  const ordered = held.orderBy('member_id').orderBy('is_group');
+  if (!after) return ordered;
+  const id = storable(after.id);
+  return ordered
+    .where('member_id', '>=', id)
+    .where(sql<SqlBool>`(member_id <> ${id} or is_group > ${isGroup(after)})`);
 }
 
+/**
+ * The first members of these groups together, up to `lastId`. If one group fills the page by itself with those
+ * up to Cy, then nobody after Cy is on it. So the lowest such id is found first, and no group is read beyond it.
+ */
 async function readMerged(
   queries: Queries,
   groupIds: string[],
   time: number,
-  request: MembersWanted,
+  { type, after, first }: MembersWanted,
   lastId: string | undefined,
 ): Promise<Member[]> {
-  const all = heldAt(queries, time, request.type);
-  const held = lastId === undefined ? all : all.where('member_id', '<=', lastId);
-  const pages = groupIds.map(
-    (id) => sql`select * from ${firstMembers(held.where('group_id', '=', id), request)} as page`,
-  );
-  const { rows } = await sql<MemberRow>`
-    select member_id, max(member_type) as member_type, max(display) as display
-    from (${sql.join(pages, sql` union all `)}) as pages
-    group by member_id, is_group order by member_id, is_group limit ${request.first}
-  `.execute(queries);
+  function membersOf(groups: string[] | Expression<string>, upTo: string | null | undefined): Memberships {
+    const members = inOrderAfter(heldAt(queries, groups, time, type), after);
+    return upTo == null ? members : members.where('member_id', '<=', upTo);
+  }
+  const endOfOwnPage = membersOf(sql.ref('groups.id'), lastId).select('member_id').limit(1).offset(first);
+  const { lowest } = await queries
+    .selectFrom('groups')
+    .select(sql<string | null>`min(${endOfOwnPage})`.as('lowest'))
+    .where('id', 'in', groupIds)
+    .executeTakeFirstOrThrow();
+  const rows = await membersOf(groupIds, lowest ?? lastId)
+    .select(({ fn }) => [
+      'member_id',
+      fn.max('member_type').as('member_type'),
+      fn.max('display').as('display'),
+    ])
+    .groupBy(['member_id', 'is_group'])
+    .limit(first)
+    .execute();
   return rows.map(memberOf);
 }
 

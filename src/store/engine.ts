@@ -7,8 +7,16 @@ export type Access = 'read' | 'write';
 /** A `command` runs beside the server, so it makes, migrates and locks nothing. */
 export type Role = 'server' | 'command';
 
+/** One bit beside the database, which outlives the process. Breaking it needs no free space. */
+export interface Seal {
+  isWhole(): boolean;
+  break(): void;
+  mend(): void;
+}
+
 export interface Engine {
   readonly name: 'sqlite' | 'postgres';
+  readonly seal?: Seal;
   /** For `write`, it is asked for one transaction at a time. */
   dialect(access: Access): Dialect;
   tableNames(queries: Queries): Promise<string[]>;
@@ -44,6 +52,11 @@ export class EngineFailure extends Error {
   ) {
     super(TROUBLES[trouble]);
   }
+}
+
+/** For an error that `Database` threw. */
+export function isDamage(error: unknown): boolean {
+  return error instanceof Error && error.cause instanceof EngineFailure && error.cause.trouble === 'damaged';
 }
 
 export interface Session extends DatabaseConnection {

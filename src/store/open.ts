@@ -3,7 +3,7 @@ import { Kysely } from 'kysely';
 import { DirectoryError } from '../model/errors.js';
 import type { Database, Queries } from './database.js';
 import { createTurns, EngineFailure, StoreRefused } from './engine.js';
-import type { Access, Engine, Role } from './engine.js';
+import type { Access, Engine, Role, Seal } from './engine.js';
 import { inspect, migrate } from './migrations.js';
 import type { DirectoryIdentity } from './migrations.js';
 import type { Tables } from './tables.js';
@@ -77,10 +77,8 @@ class Breaker {
 }
 
 function unavailable(failure: EngineFailure): DirectoryError {
-  return new DirectoryError(
-    'UPSTREAM_UNAVAILABLE',
-    `The gateway's database is unavailable: ${failure.message}.`,
-  );
+  const message = `The gateway's database is unavailable: ${failure.message}.`;
+  return Object.assign(new DirectoryError('UPSTREAM_UNAVAILABLE', message), { cause: failure });
 }
 
 function refusalFor(failure: EngineFailure): StoreRefused {
@@ -98,7 +96,9 @@ async function loadEngine({ url, role, extraCa }: DatabaseOptions): Promise<Engi
 }
 
 /** Throws `StoreRefused`. A server whose PostgreSQL is only away starts, and checks it before the first query. */
-export async function openDatabase(options: DatabaseOptions): Promise<Database & { isShared: boolean }> {
+export async function openDatabase(
+  options: DatabaseOptions,
+): Promise<Database & { isShared: boolean; seal?: Seal }> {
   const { directory, role, log } = options;
   const engine = await loadEngine(options);
   const isShared = engine.name === 'postgres';
@@ -147,6 +147,7 @@ export async function openDatabase(options: DatabaseOptions): Promise<Database &
 
   return {
     isShared,
+    seal: engine.seal,
     async read<T>(work: (queries: Queries) => Promise<T>): Promise<T> {
       if (closed) throw unavailable(new EngineFailure('closed'));
       return run('read', () => work(reader));

@@ -1,5 +1,14 @@
 // The embedded engine. A file has one thread that writes and one that reads, so that reads wait for no write.
-import { accessSync, closeSync, constants, existsSync, openSync, realpathSync, statSync } from 'node:fs';
+import {
+  accessSync,
+  closeSync,
+  constants,
+  existsSync,
+  openSync,
+  realpathSync,
+  rmSync,
+  statSync,
+} from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { types } from 'node:util';
@@ -8,7 +17,7 @@ import { sql, SqliteAdapter, SqliteIntrospector, SqliteQueryCompiler } from 'kys
 import type { CompiledQuery, QueryResult } from 'kysely';
 import type { Queries } from './database.js';
 import { cannotStream, createTurns, driverOf, EngineFailure, StoreRefused } from './engine.js';
-import type { Engine, Role, Session, Trouble } from './engine.js';
+import type { Engine, Role, Seal, Session, Trouble } from './engine.js';
 
 /** Without `parameters`, `sql` is a script whose results are not wanted. */
 export interface Request {
@@ -206,6 +215,22 @@ async function takeServerLock(path: string, lock: Thread): Promise<void> {
   }
 }
 
+/** An empty file. A backup comes without it, and so is not taken to be up to date. */
+function sealAt(path: string): Seal {
+  const tryTo = (change: () => void) => (): void => {
+    try {
+      change();
+    } catch {
+      // Unmended, it costs one sweep. Unbroken, the old mirror is still held to its greatest age.
+    }
+  };
+  return {
+    isWhole: () => existsSync(path),
+    break: tryTo(() => rmSync(path, { force: true })),
+    mend: tryTo(() => createPrivately(path)),
+  };
+}
+
 /** With no URL, the database is in memory. */
 export function openSqlite(url: string | undefined, role: Role): Engine {
   const path = url === undefined ? undefined : prepareFile(pathOf(url), role);
@@ -216,6 +241,7 @@ export function openSqlite(url: string | undefined, role: Role): Engine {
 
   return {
     name: 'sqlite',
+    seal: path === undefined ? undefined : sealAt(`${path}-current`),
     dialect(access) {
       const thread = access === 'write' ? writer : reader;
       // In memory there is one connection, on which a read would see a transaction under way.

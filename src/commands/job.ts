@@ -40,6 +40,7 @@ export function runJob(settings: Settings, work: (job: Job) => Promise<void>): P
   return untilInterrupted(async (stop) => {
     const usage = new Usage();
     const progress = showProgress(usage);
+    let hasWarned = false;
     const connection = await connectToDirectory(
       {
         ...settings,
@@ -51,6 +52,13 @@ export function runJob(settings: Settings, work: (job: Job) => Promise<void>): P
       },
       pino({ level: 'silent' }),
       showingPauses(progress),
+      (error) => {
+        if (!hasWarned)
+          progress.say(
+            `warning: the history may show these changes as made elsewhere. ${(error as Error).message}`,
+          );
+        hasWarned = true;
+      },
     );
     try {
       const { heldCredential: credential, orgId } = connection;

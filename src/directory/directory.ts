@@ -1,4 +1,5 @@
 import DataLoader from 'dataloader';
+import type { Claims } from '../model/claims.js';
 import { DirectoryError } from '../model/errors.js';
 import { NO_LEDGER, type Ledger } from '../model/ledger.js';
 import type { Group, User } from '../model/resources.js';
@@ -30,6 +31,7 @@ export class Directory {
     readonly ownWrites: OwnWrites,
     /** Throws UNSUPPORTED, naming the setting, where there is no store for this organization. */
     readonly store: () => Promise<StoreView>,
+    readonly claims?: Claims,
   ) {
     this.schedule = createBatchClock(source.activity);
   }

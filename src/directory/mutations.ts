@@ -38,6 +38,7 @@ export async function mutate<Result extends Outcome | Outcome[]>(
       audit,
       context,
       mutation.groupIds.map((id) => idOf(directory, id)),
+      mutation.isDryRun ? undefined : directory?.claims,
     );
   let record: AuditRecord | undefined;
   let endings: Ending[] = [];

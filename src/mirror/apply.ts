@@ -9,19 +9,21 @@
 // and the reply has version 3 but too many members to list. Were 3 held with the old list, a client could write
 // that list back at version 3, Bo included. So the old version stays, which no write can match, until a read.
 import type { Change } from '../model/changes.js';
+import { fieldsDiffer } from '../model/group-state.js';
 import { byCodeUnit, idsOf } from '../model/lists.js';
 import { inferType } from '../model/member-types.js';
 import { memberKey, type Group, type Member, type MemberReference } from '../model/resources.js';
 import { GROUP_LIST, withMetaOf, type Commit, type ReadCommit, type WriteEnd } from './commits.js';
 import { applyEdit, editBetween, type Edit, type Likeness } from './edits.js';
-import { Feed } from './feed.js';
+import { Feed, type ChangedGroup } from './feed.js';
 import type { Expectation } from './pending-writes.js';
-import { fieldsDiffer, groupKey, type HeldGroup, type MirrorState } from './state.js';
+import { groupKey, type HeldGroup, type MirrorState } from './state.js';
 import { isTimeToYield, type Steps } from './steps.js';
 
 export function* applyCommit(state: MirrorState, commit: Commit): Steps {
   const { progress, isReady } = state;
   const changes: Change[] = [];
+  const seenAt = lastSeen(state, commit);
   progress.sequence++;
   switch (commit.kind) {
     case 'start':
@@ -48,7 +50,18 @@ export function* applyCommit(state: MirrorState, commit: Commit): Steps {
   }
   const hasNewGroup = changes.some(({ kind }) => kind === 'GROUP_CREATED');
   if (hasNewGroup && progress.groupsAreById) reorder(state, [...state.held.keys()].sort(byCodeUnit));
-  if (isReady && changes.length > 0) state.feed.add({ token: commit.token, at: commit.at, changes });
+  if (!isReady || changes.length === 0) return;
+  const groups = [...new Set(changes.map(({ groupId }) => groupId))].map((id): ChangedGroup => {
+    const held = state.held.get(id);
+    return { id, group: held?.group, isUnread: held && !held.members, seenAt: seenAt.get(id) ?? 0 };
+  });
+  state.feed.add({ token: commit.token, at: commit.at, changes, groups });
+}
+
+/** When each group that the commit names was last read, or was last seen not to be there. */
+function lastSeen({ held, progress }: MirrorState, commit: Commit): Map<string, number> {
+  const named = commit.kind === 'read' ? commit.groups : commit.kind === 'writeEnded' ? commit.writes : [];
+  return new Map(named.map(({ id }) => [id, held.get(id)?.readAt ?? progress.groupsReadAt]));
 }
 
 function* applyReads(state: MirrorState, commit: Commit & ReadCommit, changes: Change[]): Steps {

@@ -7,6 +7,7 @@
 import { crc32 } from 'node:zlib';
 import type { Change, ChangePage, ChangesRequest, FeedPosition, ObservedChange } from '../model/changes.js';
 import { DirectoryError, hasCode } from '../model/errors.js';
+import type { Group } from '../model/resources.js';
 import type { MirrorState } from './state.js';
 import { TransitiveView } from './transitive-feed.js';
 
@@ -14,6 +15,19 @@ export interface Batch {
   token: string;
   at: number;
   changes: Change[];
+  /** For the history. A snapshot by version 0.2 lacks them. */
+  groups?: ChangedGroup[];
+}
+
+/** A group as a batch left it. */
+export interface ChangedGroup {
+  id: string;
+  /** Undefined when it is gone. */
+  group?: Group;
+  /** Its members could not be read. */
+  isUnread?: boolean;
+  /** When its state before the batch was last read. */
+  seenAt: number;
 }
 
 const KEPT_MS = 86_400_000;
@@ -44,15 +58,12 @@ export class Feed {
     }
   }
 
-  /** The index in `batches` of the first that has changes after this position. */
-  indexAfter({ batch, token, within }: FeedPosition): number {
+  /** The index in `batches` of the first that has changes after this position. Undefined if those are not kept. */
+  indexAfter({ batch, token, within }: FeedPosition): number | undefined {
     const index = batch - this.number - 1;
     const isKept = index === -1 ? token === this.token && !within : this.batches[index]?.token === token;
-    if (isKept) return within ? index : index + 1;
-    throw new DirectoryError(
-      'CURSOR_EXPIRED',
-      'The changes after this cursor are no longer kept. Take a new cursor, then read the groups again.',
-    );
+    if (!isKept) return undefined;
+    return within ? index : index + 1;
   }
 }
 
@@ -64,6 +75,12 @@ export function pageOfChanges(
   const { feed } = state;
   if (!after) return { nodes: [], position: feed.latest, hasMore: false };
   const start = feed.indexAfter(after);
+  if (start === undefined) {
+    throw new DirectoryError(
+      'CURSOR_EXPIRED',
+      'The changes after this cursor are no longer kept. Take a new cursor, then read the groups again.',
+    );
+  }
   const wanted = groupIds && new Set(groupIds.toSorted());
   const view = transitive ? crc32(JSON.stringify([...(wanted ?? [])])) : 0;
   if (after.within && after.within.view !== view) {

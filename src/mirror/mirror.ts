@@ -20,6 +20,8 @@ export interface MirrorOptions {
   /** A source of fresh reads, which end when `stop` does. */
   open(stop: AbortSignal): ReadSource;
   journal?: Journal;
+  /** A history is made from the feed. */
+  keepsPast: boolean;
   log: Record<'info' | 'warn' | 'error', (fields: object, message: string) => void>;
   onFailedSweep(): void;
 }
@@ -31,19 +33,20 @@ const POLL_RETRY_MS = 3_600_000;
 export class Mirror {
   readonly replica: Replica;
   isOff = false;
+  /** This replica is the one that reads the directory. */
+  isLeader: boolean;
 
   private readonly sweeps: Sweeps;
   private readonly timers: NodeJS.Timeout[] = [];
   private work?: Promise<void>;
   private stopWork = new AbortController();
-  private isLeader: boolean;
   private failures = 0;
   private wantsSweep = false;
   private readonly notBefore = { sweep: 0, poll: 0, settle: 0 };
 
   constructor(readonly options: MirrorOptions) {
     this.replica = new Replica(options.journal, options.lagMs, (cause) =>
-      this.logFailure(cause, 'the mirror in Redis could not be read, and starts afresh'),
+      this.logFailure(cause, 'the stored mirror could not be read, and starts afresh'),
     );
     this.isLeader = !options.journal;
     this.sweeps = new Sweeps(this.replica, () => options.open(this.stopWork.signal), options.maxSize);

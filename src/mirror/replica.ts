@@ -20,6 +20,8 @@ export class Replica {
   state = new MirrorState();
   /** Set while a commit is half applied. Readers wait for it. */
   applying?: Promise<void>;
+  /** Called with the time of each commit, once it is applied and before the next one is. */
+  onApplied?: (at: number) => void;
 
   private queue: Promise<unknown> = Promise.resolve();
   private nextCatchUp?: Promise<boolean>;
@@ -155,6 +157,7 @@ export class Replica {
     } finally {
       this.applying = undefined;
     }
+    this.onApplied?.(commit.at);
   }
 
   private enqueue<T>(work: () => Promise<T>): Promise<T> {

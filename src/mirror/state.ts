@@ -1,7 +1,5 @@
 // One organization in memory. Only apply.ts changes it. Groups, users and lists are replaced, never changed,
 // so a request may keep what it was given.
-import { isDeepStrictEqual } from 'node:util';
-import { FIELD_ATTRIBUTES, type FieldAttribute } from '../model/group-fields.js';
 import { memberKey, type Group, type GroupIndex, type Member, type User } from '../model/resources.js';
 import type { ListSource, ReadCommit } from './commits.js';
 import type { Likeness } from './edits.js';
@@ -195,28 +193,4 @@ class MemberIndex {
     if (entry.groupIds.length === 0) this.entries.delete(key);
     this.memberships--;
   }
-}
-
-/** A property that a group gains does not compile until it is a field of the table, unwatched, or watched here. */
-type Unwatched = 'id' | 'meta' | 'raw' | 'readVia' | 'inline' | 'organizationId';
-const ALSO_WATCHED: Record<Exclude<keyof Group, FieldAttribute | Unwatched>, true> = {
-  provisionSource: true,
-};
-const FIELDS = [...FIELD_ATTRIBUTES, ...Object.keys(ALSO_WATCHED)] as (keyof Group)[];
-/** Beside `meta`: the attributes that are compared as fields above, in whichever form they came. */
-const NOT_COMPARED = /^(meta|schemas)$|:cisco:webexidentity:/i;
-
-/** As JSON, so that a value read from Redis equals the one that was stored. */
-export function isSameJson(left: unknown, right: unknown): boolean {
-  const [one, other] = [JSON.stringify(left ?? null), JSON.stringify(right ?? null)];
-  return one === other || isDeepStrictEqual(JSON.parse(one), JSON.parse(other));
-}
-
-/** Replies of different kinds show different attributes, so only those that both have are compared. */
-export function fieldsDiffer(left: Group, right: Group): boolean {
-  const shared = Object.keys(left.raw).filter((key) => key in right.raw && !NOT_COMPARED.test(key));
-  return (
-    FIELDS.some((field) => !isSameJson(left[field], right[field])) ||
-    shared.some((key) => !isSameJson(left.raw[key], right.raw[key]))
-  );
 }

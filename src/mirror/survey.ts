@@ -9,6 +9,7 @@
 // A read may also be wrong. So whoever a list of groups no longer shows is sought in a read of that group by id,
 // and a group that seems to have lost everyone is asked for its members once more, before either is a removal.
 import { DirectoryError, hasCode, rethrowUnlessDirectoryError } from '../model/errors.js';
+import { fieldsDiffer, isSameJson } from '../model/group-state.js';
 import { chunked, idsOf } from '../model/lists.js';
 import { inferTypes } from '../model/member-types.js';
 import { pagesOf } from '../model/pages.js';
@@ -23,7 +24,7 @@ import {
 } from '../model/source.js';
 import type { Action, GroupReading } from './commits.js';
 import { applyEdit, editBetween, type Edit } from './edits.js';
-import { fieldsDiffer, isSameJson, MEMBERS, type MirrorState } from './state.js';
+import { MEMBERS, type MirrorState } from './state.js';
 import { isTimeToYield, runInSteps, type Steps } from './steps.js';
 
 /** The rest of the directory's slots stay free for callers. */

@@ -173,7 +173,7 @@ export class Sweeps {
   private async commit({ state }: Survey, action: Action): Promise<void> {
     const { replica } = this;
     if ((await replica.catchUp()) && replica.state === state && (await replica.commit(action))) return;
-    throw new DirectoryError('UPSTREAM_UNAVAILABLE', 'Redis did not take the sweep.');
+    throw new DirectoryError('UPSTREAM_UNAVAILABLE', 'The sweep could not be stored.');
   }
 
   private assertFits(size: number): void {

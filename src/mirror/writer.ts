@@ -1,6 +1,6 @@
 // Passes writes to the directory, and tells the mirror what came of them before the caller hears.
 import { DirectoryError, hasCode } from '../model/errors.js';
-import type { Ledger } from '../model/ledger.js';
+import { NO_LEDGER, type Ledger } from '../model/ledger.js';
 import type { Group, Member, MemberReference } from '../model/resources.js';
 import type { GroupEditor, WriteSource } from '../model/source.js';
 import type { GroupDraft, WriteReport } from '../model/writes.js';
@@ -12,12 +12,15 @@ import type { MirrorView } from './view.js';
 type ToEnd = (report: WriteReport, offered?: MemberReference[]) => WriteEnd;
 
 export class MirrorWriter implements WriteSource {
+  private ledger = NO_LEDGER;
+
   constructor(
     private readonly view: MirrorView,
     private readonly live: WriteSource,
   ) {}
 
   beginMutation(ledger: Ledger): void {
+    this.ledger = ledger;
     this.view.beginMutation();
     this.live.beginMutation(ledger);
   }
@@ -97,9 +100,20 @@ export class MirrorWriter implements WriteSource {
       writes = endsAfter(error, ids);
       throw error;
     } finally {
-      if (writes.length > 0)
-        await replica.commit({ kind: 'writeEnded', writes, lagUntil: Date.now() + options.lagMs });
+      const lagUntil = Date.now() + options.lagMs;
+      for (const some of [options.keepsPast ? this.lastLooksAt(writes) : [], writes])
+        if (some.length > 0) await replica.commit({ kind: 'writeEnded', writes: some, lagUntil });
     }
+  }
+
+  /** A deleted group is restored as the mirror last held it, which must not be older than the read before the delete. */
+  private lastLooksAt(writes: WriteEnd[]): WriteEnd[] {
+    const { state } = this.view.mirror.replica;
+    return writes.flatMap(({ id, isGone }) => {
+      const { before, isBeforeSuspect } = this.ledger.of(id);
+      if (!isGone || !before?.members || isBeforeSuspect) return [];
+      return withSettledTypes(state, { id, group: withoutMembers(before.group), members: before.members });
+    });
   }
 }
 

@@ -104,7 +104,11 @@ const GROUP_FIELDS: { [Name in FieldName]: Field<Name> } = {
 };
 
 export const FIELD_NAMES = Object.keys(GROUP_FIELDS) as FieldName[];
-export const FIELD_ATTRIBUTES = FIELD_NAMES.map((name) => GROUP_FIELDS[name].attribute);
+export const FIELD_ATTRIBUTES = FIELD_NAMES.map(attributeOf);
+
+export function attributeOf(name: FieldName): FieldAttribute {
+  return GROUP_FIELDS[name].attribute;
+}
 
 /** A group cannot be without a name, so that is left out. */
 export const CLEARED_FIELDS: GroupFields = Object.fromEntries(
@@ -159,8 +163,8 @@ export function fieldsOf(group: Group): GroupFields {
 export function fieldsNotShown(fields: GroupFields, group: Group, how: 'exactly' | 'loosely'): GroupFields {
   const held = fieldsOf(group);
   return fieldsWhere(fields, (name) => {
+    if (how === 'loosely') return looseValueOf(fields, name) !== looseValueOf(held, name);
     const [wanted, shown] = [summaryOf(fields, name), summaryOf(held, name)];
-    if (how === 'loosely') return wanted.trim().toLowerCase() !== shown.trim().toLowerCase();
     // A summary leaves parts of a list's entries out, so only a cleared list is known to be unchanged.
     return wanted !== shown || (listOf(name) !== undefined && !isCleared(fields[name]));
   });
@@ -174,6 +178,11 @@ export function fieldsNotStored(wanted: GroupFields, before: Group, now: Group):
     const isLeftAsItWas = typeof text === 'string' && shown === old[name];
     return name in unshown || (isLeftAsItWas && (typeof shown !== 'string' || text.trim() !== shown.trim()));
   });
+}
+
+/** Equal for a value that was sent and the one that a directory then shows. */
+export function looseValueOf(fields: GroupFields, name: FieldName): string {
+  return summaryOf(fields, name).trim().toLowerCase();
 }
 
 function fieldsWhere(fields: GroupFields, test: (name: FieldName) => boolean): GroupFields {

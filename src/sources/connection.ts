@@ -6,6 +6,7 @@ import { SettingsError } from '../config/read.js';
 import type { Settings } from '../config/settings.js';
 import { OwnWrites } from '../directory/access/own-writes.js';
 import { Directory } from '../directory/directory.js';
+import type { Claims } from '../model/claims.js';
 import { DirectoryError } from '../model/errors.js';
 import type { Journal } from '../model/journal.js';
 import { withoutUndefined } from '../model/json.js';
@@ -28,7 +29,8 @@ import type { Observer } from '../transport/observer.js';
 import { createMemoryCache, type ReadCache } from '../transport/read-cache.js';
 import { RequestBudget } from '../transport/request-budget.js';
 import { MemoryThrottle, windowFor, type Throttle } from '../transport/throttle.js';
-import { startMirror } from './mirror.js';
+import { startMirror, timesOfWrites, type RunningMirror, type Sources } from './mirror.js';
+import type { OpenStore, StoreParts } from './store.js';
 
 /** Who is asking, and of which organization. */
 export interface Access extends Omit<SessionOptions, 'budget'> {
@@ -54,6 +56,8 @@ export async function connectToDirectory(
   settings: Settings,
   logger: Logger,
   observer: Observer,
+  /** For a command: told when the history cannot hear of its writes. */
+  onUnclaimed: (error: unknown) => void = () => undefined,
 ): Promise<DirectoryConnection> {
   const extraCa = settings.EXTRA_CA_FILE && readCertificates(settings.EXTRA_CA_FILE);
   const profile = PROVIDERS[settings.SCIM_PROVIDER];
@@ -111,12 +115,41 @@ export async function connectToDirectory(
     new ScimSession(through, { ...access, budget: new RequestBudget(limits, access.usage) });
   const heldCredential = sandbox ? fixedCredential('') : heldCredentialIn(settings, baseUrl, httpClientFor);
   const orgId = sandbox?.orgId ?? (settings.WEBEX_ORG_ID && normalizeId(settings.WEBEX_ORG_ID, profile));
+  let mirror: RunningMirror | undefined;
+  let claimant: { claims: Claims; close?(): Promise<void> } | undefined;
+  async function close(): Promise<void> {
+    await mirror?.stop();
+    await claimant?.close?.();
+    for (const http of httpClients) http.close();
+    state.close?.();
+    await sandbox?.close();
+  }
+
   // Where no organization is named, the credential decides whose directory it is.
-  const journal = state.journalFor?.(`${baseUrl} ${orgId ?? heldCredential?.key}`);
-  const mirror =
-    heldCredential && (settings.MIRROR ?? sandbox)
-      ? await startMirror(settings, { client, credential: heldCredential, orgId, journal, logger, observer })
-      : undefined;
+  const credentialAsTenant = orgId ? undefined : heldCredential?.key;
+  const storeParts: StoreParts = {
+    // The sandbox's port differs from one start to the next.
+    directory: { baseUrl: sandbox ? 'sandbox' : baseUrl, orgId },
+    credential: credentialAsTenant,
+    times: timesOfWrites(settings, client),
+    extraCa,
+    logger,
+  };
+  if (heldCredential && (settings.MIRROR ?? sandbox ?? settings.DATABASE_URL)) {
+    const store = await storeFor(settings, storeParts).catch(async (error: unknown) => {
+      await close();
+      throw error;
+    });
+    // The sandbox starts afresh each time, so an earlier mirror of it is of no use.
+    const journal =
+      state.journalFor?.(`${baseUrl} ${orgId ?? credentialAsTenant}`) ??
+      (sandbox ? undefined : store?.openJournal());
+    const parts = { client, credential: heldCredential, orgId, journal, store, logger, observer };
+    mirror = await startMirror(settings, parts);
+    claimant = store && { claims: store.claims };
+  } else if (settings.DATABASE_URL && !sandbox) {
+    claimant = (await import('./store.js')).openClaims(settings, storeParts, onUnclaimed);
+  }
   const ownWrites = new OwnWrites();
   return {
     client,
@@ -126,23 +159,33 @@ export async function connectToDirectory(
       const isFresh = mirror && (access.maxAgeMs ?? Infinity) <= settings.CACHE_TTL_SECONDS * 1000;
       const session = openSession(isFresh ? { ...access, isFresh } : access);
       const live = new LiveSource(session);
-      const { source, writer } = mirror?.inFrontOf(live, access) ?? { source: live, writer: live };
+      const sources: Sources = mirror?.inFrontOf(live, access) ?? { source: live, writer: live };
+      const { source, writer, store = noStore } = sources;
       const watched = source.rules.hasRoles ? ownWrites.watching(writer) : writer;
-      const directory = new Directory(source, watched, settings.MAX_MEMBERS_EXAMINED, ownWrites, () =>
-        Promise.reject(new DirectoryError('UNSUPPORTED', 'This needs a database. Set DATABASE_URL.')),
-      );
+      const { MAX_MEMBERS_EXAMINED: maxExamined } = settings;
+      const directory = new Directory(source, watched, maxExamined, ownWrites, store, claimant?.claims);
       return { directory, abandon: () => session.budget.abandon() };
     },
     heldCredential,
     orgId,
     httpClientFor,
-    async close() {
-      await mirror?.stop();
-      for (const http of httpClients) http.close();
-      state.close?.();
-      await sandbox?.close();
-    },
+    close,
   };
+}
+
+/** The sandbox has one in memory, unless this platform has no SQLite to offer. */
+async function storeFor(settings: Settings, parts: StoreParts): Promise<OpenStore | undefined> {
+  if (!settings.DATABASE_URL && settings.SCIM_PROVIDER !== 'sandbox') return undefined;
+  const { openStore } = await import('./store.js');
+  return openStore(settings, parts).catch((error: unknown) => {
+    if (settings.DATABASE_URL || !(error instanceof SettingsError)) throw error;
+    parts.logger.warn({ reason: error.message }, 'The sandbox runs without a history');
+    return undefined;
+  });
+}
+
+function noStore(): Promise<never> {
+  return Promise.reject(new DirectoryError('UNSUPPORTED', 'This needs a database. Set DATABASE_URL.'));
 }
 
 export function overridesIn(settings: Partial<Settings>): Partial<Capabilities> {

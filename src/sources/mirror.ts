@@ -5,8 +5,10 @@ import { Mirror } from '../mirror/mirror.js';
 import { MirrorSource } from '../mirror/source.js';
 import { MirrorView } from '../mirror/view.js';
 import { MirrorWriter } from '../mirror/writer.js';
+import { DirectoryError } from '../model/errors.js';
 import type { Journal } from '../model/journal.js';
 import type { ReadSource, WriteSource } from '../model/source.js';
+import type { StoreView } from '../model/store.js';
 import { Usage } from '../model/usage.js';
 import type { ScimClient } from '../scim/client.js';
 import { ScimSession } from '../scim/session.js';
@@ -16,23 +18,44 @@ import type { Observer } from '../transport/observer.js';
 import { RequestBudget } from '../transport/request-budget.js';
 import { MemoryThrottle } from '../transport/throttle.js';
 import type { Access } from './connection.js';
+import type { OpenStore } from './store.js';
 
 export interface MirrorParts {
   client: ScimClient;
   credential: Credential;
   orgId: string | undefined;
   journal: Journal | undefined;
+  store: OpenStore | undefined;
   logger: Logger;
   observer: Observer;
 }
 
 export interface RunningMirror {
-  inFrontOf(live: LiveSource, access: Access): { source: ReadSource; writer: WriteSource };
+  inFrontOf(live: LiveSource, access: Access): Sources;
   stop(): Promise<void>;
 }
 
+/** One request's. */
+export interface Sources {
+  source: ReadSource;
+  writer: WriteSource;
+  store?: () => Promise<StoreView>;
+}
+
+/** The longest that a write can take, and how long after it a read that does not show it is put down to lag. */
+export function timesOfWrites(
+  settings: Settings,
+  { overrides, profile }: ScimClient,
+): { writeMs: number; lagMs: number } {
+  return {
+    writeMs: (settings.REQUEST_DEADLINE_SECONDS + settings.SCIM_TIMEOUT_SECONDS) * 1000,
+    // Twice, since wrongly restoring a member costs more than showing a reversal late.
+    lagMs: 2 * (overrides.readLagMs ?? profile.capabilities.readLagMs),
+  };
+}
+
 export async function startMirror(settings: Settings, parts: MirrorParts): Promise<RunningMirror> {
-  const { client, credential, orgId, observer } = parts;
+  const { client, credential, orgId, observer, store } = parts;
   const share = new MemoryThrottle(settings.SCIM_RATE_LIMIT_PER_MINUTE / 2);
   const maxAgeMs = settings.MIRROR_MAX_AGE_SECONDS * 1000;
 
@@ -47,9 +70,8 @@ export async function startMirror(settings: Settings, parts: MirrorParts): Promi
     pollMs: settings.MIRROR_POLL_SECONDS * 1000,
     maxAgeMs,
     maxSize: settings.MIRROR_MAX_SIZE,
-    // Twice, since wrongly restoring a member costs more than showing a reversal late.
-    lagMs: 2 * (client.overrides.readLagMs ?? client.profile.capabilities.readLagMs),
-    writeMs: (settings.REQUEST_DEADLINE_SECONDS + settings.SCIM_TIMEOUT_SECONDS) * 1000,
+    ...timesOfWrites(settings, client),
+    keepsPast: store !== undefined,
     open,
     journal: parts.journal,
     log: parts.logger,
@@ -59,6 +81,7 @@ export async function startMirror(settings: Settings, parts: MirrorParts): Promi
     const { progress, counts } = mirror.replica.state;
     return { readAt: progress.groupsReadAt, ...counts };
   });
+  const storeView = await store?.follow(mirror);
   await mirror.start();
 
   return {
@@ -72,8 +95,24 @@ export async function startMirror(settings: Settings, parts: MirrorParts): Promi
             .then((own) => own === access.orgId));
       const ageMs = Math.min(maxAgeMs, access.maxAgeMs ?? Infinity);
       const view = new MirrorView(mirror, access.usage, ageMs, applies);
-      return { source: new MirrorSource(view, live), writer: new MirrorWriter(view, live) };
+      return {
+        source: new MirrorSource(view, live),
+        writer: new MirrorWriter(view, live),
+        store:
+          storeView &&
+          (async () => {
+            if (await applies()) return storeView;
+            throw new DirectoryError(
+              'UNSUPPORTED',
+              'The database (DATABASE_URL) holds only the default organization.',
+            );
+          }),
+      };
     },
-    stop: () => mirror.stop(),
+    async stop() {
+      await store?.stop();
+      await mirror.stop();
+      await store?.close();
+    },
   };
 }

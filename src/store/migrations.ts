@@ -62,7 +62,7 @@ const MIGRATIONS: ((words: (typeof WORDS)[Engine['name']]) => string[])[] = [
     `create index events_by_member on events (member_id, at, id)`,
     `create table claims (
       write_id ${key} not null, subject ${key} not null, group_id ${key} not null,
-      began_at ${int} not null, expires_at ${int} not null, has_ended smallint not null, origin text not null,
+      began_at ${int} not null, expires_at ${int} not null, origin text not null,
       primary key (write_id, subject))`,
     `create index claims_by_group on claims (group_id, subject)`,
 

@@ -31,7 +31,7 @@ export interface Tables {
   recording: {
     /** Raised by each step, which is refused if another replica made one since it was planned. */
     revision: number;
-    /** JSON: see `Place` in history/recorder.ts. */
+    /** JSON: a `Place`. */
     place: string;
     /** Null until the first sweep is stored. It moves on as old history is deleted. */
     begins_at: number | null;
@@ -80,14 +80,13 @@ export interface Tables {
     actor: string | null;
     request_id: string | null;
   };
-  /** What the gateway's own writes set out to do: see history/claims.ts. `origin` is an `Origin`. */
+  /** What the gateway's own writes set out to do: see model/claims.ts. `origin` is an `Origin`. */
   claims: {
     write_id: string;
     subject: string;
     group_id: string;
     began_at: number;
     expires_at: number;
-    has_ended: 0 | 1;
     origin: string;
   };
 

@@ -101,12 +101,17 @@ export async function recordRefusal(
 
 /** One for all the slices. A group that needs no change is not touched, and gets no line. */
 function recordOf(
-  { requestId, actor, usage }: Job,
+  { requestId, actor, usage, directory }: Job,
   { group, add, remove }: GroupPlan,
   audit: AuditLog | undefined,
 ): AuditRecord {
   const context = { requestId, actor, action: 'syncGroupMembers', usage };
-  const record = new AuditRecord(audit, context, add.length + remove.length > 0 ? [group.id] : []);
+  const record = new AuditRecord(
+    audit,
+    context,
+    add.length + remove.length > 0 ? [group.id] : [],
+    directory.claims,
+  );
   const asUsers = (people: Person[]): MemberReference[] => people.map(({ id }) => ({ id, type: 'USER' }));
   const account = record.ledger.of(group.id);
   account.saw(group);

@@ -1,11 +1,14 @@
 // The audit record. Operators keep these lines, so their form is a promise: docs/security.md.
 import { randomUUID } from 'node:crypto';
 import type { Actor } from '../../model/caller.js';
+import type { Claims } from '../../model/claims.js';
 import { DirectoryError } from '../../model/errors.js';
 import { fieldsOf, type GroupFields } from '../../model/group-fields.js';
+import type { Origin } from '../../model/history.js';
 import { Ledger, type Account } from '../../model/ledger.js';
 import type { MemberReference, MemberType } from '../../model/resources.js';
 import type { Usage } from '../../model/usage.js';
+import { claimAfter, claimAhead } from './claims.js';
 import {
   fieldsAsked,
   fieldsDone,
@@ -70,9 +73,11 @@ export class AuditRecord {
     private readonly log: AuditLog | undefined,
     private readonly context: AuditContext,
     groupIds: (string | null)[],
+    /** Where there is a history, it hears of the same writes. */
+    private readonly claims?: Claims,
   ) {
     context.usage.writeTrackingIds = [];
-    this.ledger = new Ledger(groupIds, log && ((accounts) => this.announce(log, accounts)));
+    this.ledger = new Ledger(groupIds, (log ?? claims) && ((accounts) => this.announce(accounts)));
   }
 
   /** Call it once, on every way out. There is one ending for each group's id, in order. */
@@ -80,12 +85,23 @@ export class AuditRecord {
     const entries = this.ledger.accounts.map((account, index) => entryOf(account, endings[index] as Ending));
     const { writeTrackingIds: trackingIds } = this.context.usage;
     await this.log?.write(entries.map((entry) => this.line('audit', { ...entry, trackingIds })));
+    await this.claims?.end(
+      this.ledger.accounts.flatMap((account, index) =>
+        account.writeId ? claimAfter(account, this.origin, entries[index] as AuditEntry) : [],
+      ),
+    );
     return entries;
   }
 
-  private announce(log: AuditLog, accounts: Account[]): Promise<void> {
+  private async announce(accounts: Account[]): Promise<void> {
     for (const account of accounts) account.writeId = randomUUID();
-    return log.writeAhead(accounts.map((account) => this.line('intent', intentOf(account))));
+    await this.log?.writeAhead(accounts.map((account) => this.line('intent', intentOf(account))));
+    await this.claims?.begin(accounts.map((account) => claimAhead(account, this.origin)));
+  }
+
+  private get origin(): Origin {
+    const { actor, requestId } = this.context;
+    return { cause: 'GATEWAY', actor, requestId };
   }
 
   private line(type: 'audit' | 'intent', content: object): string {

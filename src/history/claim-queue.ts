@@ -1,0 +1,77 @@
+// Stores the claims of this process's writes, and keeps them in memory while the store is away.
+import type { Claim, Claims } from '../model/claims.js';
+import type { Recording } from '../model/recording.js';
+
+/** Past this, the oldest are given up, and their changes will count as made elsewhere. */
+const MAX_WAITING_SUBJECTS = 500_000;
+
+interface Waiting {
+  size: number;
+  store(recording: Recording): Promise<void>;
+}
+
+export class ClaimQueue implements Claims {
+  private readonly begun = new Map<string, { claim: Claim; beganAt: number }>();
+  private readonly waiting = new Set<Waiting>();
+  private waitingSubjects = 0;
+  private flushing: Promise<unknown> = Promise.resolve();
+
+  constructor(
+    private readonly open: () => Promise<Recording>,
+    /** The longest that a write can take, and how long after it a read may not show it. */
+    private readonly times: { writeMs: number; lagMs: number },
+    private readonly onFailure?: (error: unknown) => void,
+  ) {}
+
+  get isEmpty(): boolean {
+    return this.waiting.size === 0;
+  }
+
+  async begin(claims: Claim[]): Promise<void> {
+    const beganAt = Date.now();
+    const expiresAt = beganAt + this.times.writeMs + this.times.lagMs;
+    for (const claim of claims) this.begun.set(claim.writeId, { claim, beganAt });
+    const size = claims.reduce((sum, { subjects }) => sum + subjects.length, 0);
+    this.add({ size, store: (recording) => recording.beginClaims(claims, beganAt, expiresAt) });
+    await this.flush().catch((error: unknown) => this.onFailure?.(error));
+  }
+
+  async end(claims: Claim[]): Promise<void> {
+    const expiresAt = Date.now() + this.times.lagMs;
+    for (const claim of claims) {
+      const begun = this.begun.get(claim.writeId);
+      if (!begun) continue;
+      this.begun.delete(claim.writeId);
+      this.add({
+        size: claim.subjects.length,
+        store: (recording) => recording.endClaim(claim, begun.claim, begun.beganAt, expiresAt),
+      });
+    }
+    await this.flush().catch((error: unknown) => this.onFailure?.(error));
+  }
+
+  /** Stores all that waits, in order, or throws. */
+  flush(): Promise<void> {
+    const flushed = this.flushing.then(async () => {
+      for (const each of this.waiting) {
+        await each.store(await this.open());
+        this.drop(each);
+      }
+    });
+    this.flushing = flushed.catch(() => undefined);
+    return flushed;
+  }
+
+  private add(latest: Waiting): void {
+    this.waiting.add(latest);
+    this.waitingSubjects += latest.size + 1;
+    for (const oldest of this.waiting) {
+      if (oldest === latest || this.waitingSubjects <= MAX_WAITING_SUBJECTS) break;
+      this.drop(oldest);
+    }
+  }
+
+  private drop(each: Waiting): void {
+    if (this.waiting.delete(each)) this.waitingSubjects -= each.size + 1;
+  }
+}

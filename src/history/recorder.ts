@@ -1,0 +1,311 @@
+// Keeps the store level with the mirror.
+//
+// The store remembers its place in the mirror's feed, and each step records some changes and moves that place in
+// one transaction. Any replica may take the next step, and the store refuses it if another replica took it first.
+// So a change is recorded once, whoever is killed when. While the store is away the feed keeps the changes. Where
+// the feed no longer has the place, the replica that sweeps squares the store with one moment of the mirror
+// instead (square.ts), and the feed is followed from that moment on.
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Batch } from '../mirror/feed.js';
+import type { Mirror } from '../mirror/mirror.js';
+import { momentOf, type Moment } from '../mirror/moment.js';
+import type { MirrorState } from '../mirror/state.js';
+import type { Change, FeedPosition } from '../model/changes.js';
+import { DirectoryError } from '../model/errors.js';
+import { chunked } from '../model/lists.js';
+import { CHANGES_PER_STEP, type Head, type Place, type Recording } from '../model/recording.js';
+import { memberKey, type Member } from '../model/resources.js';
+import type { ClaimQueue } from './claim-queue.js';
+import { AwaitsClaim, GroupRecorder, type News } from './events.js';
+import { differenceOf } from './square.js';
+
+export interface RecorderOptions {
+  mirror: Mirror;
+  recording: Recording;
+  claims: ClaimQueue;
+  /** A fingerprint of the credential, where that alone decides whose directory this is. */
+  credential?: string;
+  /** Other replicas write to the same store. */
+  isShared: boolean;
+  /** Runs before each round of recording, which waits for it to succeed. */
+  prepare?(): Promise<void>;
+}
+
+/** The mirror at one place in its feed. */
+interface Pinned {
+  state: MirrorState;
+  moment: Moment;
+  position: FeedPosition;
+  at: number;
+}
+
+class Overtaken extends Error {}
+
+const TICK_MS = 250;
+/** How long a reader waits for the history to catch up. */
+const PATIENCE_MS = 5000;
+/** After an outage, the time that other replicas get to store the claims that they kept. */
+const CLAIMS_DELAY_MS = 1500;
+
+const FOREIGN =
+  'The database holds the history of another directory: the credential has changed, and none of its groups are there. Give DATABASE_URL a new database, or go back to the old credential.';
+
+export class Recorder {
+  private head!: Head;
+  /** The last place that the store was seen to have reached, in this process's feed. */
+  private reached?: { state: MirrorState; position: FeedPosition; sweepEndedAt: number };
+  /** Taken as soon as the mirror is ready, so that the changes which follow are events. */
+  private earliest?: Pinned;
+  private round?: Promise<void>;
+  private isAskedAgain = false;
+  private failure?: unknown;
+  private wasAway = false;
+  private timer?: NodeJS.Timeout;
+  private readonly stopping = new AbortController();
+
+  constructor(private readonly options: RecorderOptions) {}
+
+  /** Call it before the mirror starts. */
+  start(): void {
+    const { replica } = this.options.mirror;
+    replica.onApplied = (at) => {
+      if (this.reached?.state !== replica.state && !this.isUsable(this.earliest))
+        this.earliest = this.pin(at);
+      if (replica.state.isReady) this.wake();
+    };
+    this.timer = setInterval(() => this.wake(), TICK_MS).unref();
+  }
+
+  async stop(): Promise<void> {
+    clearInterval(this.timer);
+    this.stopping.abort();
+    await this.round;
+    await this.options.claims.flush().catch(() => undefined);
+  }
+
+  /** Resolves once the store holds all that the mirror has seen by now. */
+  async caughtUp(): Promise<void> {
+    const { mirror, recording } = this.options;
+    if (mirror.isOff) throw unavailable('Nothing is recorded while the mirror is off (MIRROR_MAX_SIZE).');
+    const deadline = performance.now() + PATIENCE_MS;
+    const isCurrent = await mirror.replica.catchUp();
+    const { state } = mirror.replica;
+    const wanted = state.feed.latest;
+    for (let head; !this.hasReached(state, wanted); await sleep(5)) {
+      // Until the mirror has something to go on, the history ends where it ends.
+      if (!isCurrent || state !== mirror.replica.state || !isTrusted(state)) {
+        head = await recording.head();
+        if (head.place.feed && (!isCurrent || state.feed.indexAfter(head.place.feed) === undefined)) return;
+        if (isTrusted(mirror.replica.state) && state !== mirror.replica.state) return this.caughtUp();
+      }
+      await Promise.race([this.wake(), sleep(50)]);
+      if (this.failure instanceof DirectoryError && !this.round) throw this.failure;
+      if (performance.now() > deadline)
+        throw unavailable('The history is still being brought level with the directory. Try again shortly.');
+    }
+  }
+
+  private hasReached(state: MirrorState, { batch }: FeedPosition): boolean {
+    const { reached } = this;
+    if (reached?.state !== state || state.feed.indexAfter(reached.position) === undefined) return false;
+    return reached.position.batch >= batch;
+  }
+
+  private wake(): Promise<void> | undefined {
+    const { mirror, claims } = this.options;
+    const { state } = mirror.replica;
+    const isLevel =
+      this.hasReached(state, state.feed.latest) && this.reached?.sweepEndedAt === state.progress.sweepEndedAt;
+    if (this.stopping.signal.aborted || (claims.isEmpty && (isLevel || !state.isReady))) return undefined;
+    this.isAskedAgain = this.round !== undefined;
+    return (this.round ??= this.record()
+      .then(
+        () => void (this.failure = undefined),
+        (error: unknown) => this.onFailure(error),
+      )
+      .finally(() => {
+        this.round = undefined;
+        if (this.isAskedAgain && !this.failure) void this.wake();
+      }));
+  }
+
+  private onFailure(error: unknown): void {
+    const { log } = this.options.mirror.options;
+    if (error instanceof Overtaken) this.isAskedAgain = true;
+    if (error instanceof Overtaken || error instanceof AwaitsClaim || this.stopping.signal.aborted) return;
+    // The store says for itself that it is away.
+    const isAway = error instanceof DirectoryError && error.message !== FOREIGN;
+    if (!isAway && String(error) !== String(this.failure))
+      log.error({ err: error }, 'nothing can be recorded');
+    [this.failure, this.wasAway] = [error, isAway];
+  }
+
+  private async record(): Promise<void> {
+    const { mirror, recording, claims, isShared } = this.options;
+    const { replica } = mirror;
+    await claims.flush();
+    await this.options.prepare?.();
+    // The place comes first. Read after the feed, it could be ahead of it, and look lost.
+    this.head = await recording.head();
+    this.failure = undefined;
+    if (this.wasAway && isShared) await sleep(CLAIMS_DELAY_MS);
+    this.wasAway = false;
+    if (!(await replica.catchUp()) || !replica.state.isReady) return;
+    const { state } = replica;
+    if (!this.nextIn(state)) {
+      if (!mirror.isLeader) return;
+      await this.squareAll();
+    }
+    for (let next; (next = this.nextIn(state));) {
+      const position = this.head.place.feed as FeedPosition;
+      this.earliest = undefined;
+      if (!position.within) this.reached = { sweepEndedAt: 0, ...this.reached, state, position };
+      if (next === 'end') return this.afterSweep(state);
+      await this.recordPart(next.batch, next.number, position.within?.passed ?? 0);
+    }
+  }
+
+  /** The batch that comes after the store's place. Undefined if the feed cannot go on from there. */
+  private nextIn({ feed }: MirrorState): { batch: Batch; number: number } | 'end' | undefined {
+    const index = this.head.place.feed && feed.indexAfter(this.head.place.feed);
+    if (index === undefined) return undefined;
+    const batch = feed.batches[index];
+    if (!batch) return 'end';
+    return batch.groups && { batch, number: feed.number + index + 1 };
+  }
+
+  private async recordPart(batch: Batch, number: number, start: number): Promise<void> {
+    const changes = partOf(batch.changes, start);
+    const passed = start + changes.length;
+    const { groupId } = changes[0] as Change;
+    const { group, isUnread, seenAt = 0 } = batch.groups?.find(({ id }) => id === groupId) ?? {};
+    const within = passed < batch.changes.length ? { passed, view: 0 } : undefined;
+    const { place, lastAt } = this.head;
+    const behind = new Map(place.behind);
+    if (isUnread && !behind.has(groupId)) behind.set(groupId, seenAt);
+    const at = start > 0 ? lastAt : Math.max(batch.at, lastAt + 1);
+    await this.step(
+      { ...place, feed: { batch: number, token: batch.token, within }, behind: [...behind] },
+      { groupId, group, isUnread, changes, seenAt, observedAt: batch.at, at },
+    );
+  }
+
+  /** Once for each sweep: notes how lately the groups were seen, and tries again those that are behind. */
+  private async afterSweep(state: MirrorState): Promise<void> {
+    const { reached, head, options } = this;
+    const { sweepEndedAt } = state.progress;
+    if (!reached || reached.sweepEndedAt === sweepEndedAt) return;
+    const pinned = options.mirror.isLeader ? await this.pinNow() : undefined;
+    if (pinned && (pinned.state !== state || this.nextIn(state) !== 'end')) return;
+    reached.sweepEndedAt = sweepEndedAt;
+    if (pinned) await this.square(pinned, [...new Map(head.place.behind).keys()]);
+  }
+
+  private async squareAll(): Promise<void> {
+    const { recording, credential } = this.options;
+    const pinned = this.isUsable(this.earliest) ? this.earliest : await this.pinNow();
+    if (!pinned) return;
+    const livingIds = await recording.livingGroupIds();
+    const { place } = this.head;
+    const mayBeForeign = credential !== undefined && credential !== (place.credential ?? credential);
+    if (mayBeForeign && livingIds.length > 0 && !(await this.sharesAGroup(pinned.moment, livingIds)))
+      throw unavailable(FOREIGN);
+    await this.step({ ...place, feed: undefined, credential });
+    await this.square(pinned, [...new Set([...pinned.moment.held.keys(), ...livingIds])]);
+  }
+
+  /** By its name too, since two directories that number their groups have ids in common. */
+  private async sharesAGroup({ held }: Moment, livingIds: string[]): Promise<boolean> {
+    for (const id of livingIds) {
+      const name = held.get(id)?.group.displayName;
+      if (name !== undefined && name === (await this.options.recording.group(id))?.state.displayName)
+        return true;
+    }
+    return false;
+  }
+
+  private async square({ moment, position, at: observedAt }: Pinned, groupIds: string[]): Promise<void> {
+    const { recording, mirror, credential } = this.options;
+    const { place, beginsAt, lastAt } = this.head;
+    const squaring = {
+      recording,
+      moment,
+      isFirst: beginsAt === undefined,
+      lagMs: mirror.options.lagMs,
+      openDirectory: () => mirror.options.open(this.stopping.signal),
+    };
+    const at = Math.max(observedAt, lastAt + 1);
+    const wereBehind = new Map(place.behind);
+    const behind: Place['behind'] = [];
+    for (const groupId of groupIds) {
+      const seenAt = wereBehind.get(groupId) ?? place.seenAt ?? 0;
+      const { news, isBehind } = await differenceOf(squaring, groupId);
+      if (isBehind) behind.push([groupId, seenAt]);
+      const parts = chunked(news?.changes ?? [], CHANGES_PER_STEP);
+      for (const changes of parts) {
+        // Should this be cut short, what is stored of the members must not pass for all of them.
+        const isUnread = news?.isUnread || (news?.isFirstLook !== undefined && changes !== parts.at(-1));
+        await this.step(this.head.place, { ...news, groupId, changes, isUnread, seenAt, observedAt, at });
+      }
+    }
+    const seenAt = moment.oldestReadAt || moment.groupsReadAt;
+    if (beginsAt === undefined) this.head = { ...this.head, beginsAt: at, lastAt: at };
+    await this.step({ feed: position, seenAt, behind, credential });
+  }
+
+  private async step(place: Place, news?: News): Promise<void> {
+    this.stopping.signal.throwIfAborted();
+    const { revision, beginsAt, lastAt } = this.head;
+    const next = { revision: revision + 1, place, beginsAt, lastAt: news?.at ?? lastAt };
+    const isTaken = await this.options.recording.step(next, async (step) => {
+      if (news) await new GroupRecorder(step, news, (member) => this.nameOf(member)).run();
+    });
+    if (!isTaken) throw new Overtaken();
+    this.head = next;
+  }
+
+  private nameOf({ id, type }: Member): string | undefined {
+    const { held, users } = this.options.mirror.replica.state;
+    return type === 'GROUP'
+      ? held.get(id)?.group.displayName
+      : (users.get(id)?.displayName ?? users.get(id)?.userName);
+  }
+
+  private isUsable(pinned: Pinned | undefined): pinned is Pinned {
+    const { state } = this.options.mirror.replica;
+    if (pinned?.state !== state || pinned.moment.groupsReadAt < state.progress.trustedFrom) return false;
+    const index = state.feed.indexAfter(pinned.position);
+    return index !== undefined && state.feed.batches.slice(index).every(({ groups }) => groups);
+  }
+
+  private async pinNow(): Promise<Pinned | undefined> {
+    const { replica } = this.options.mirror;
+    while (replica.applying) await replica.applying;
+    return this.pin(Date.now());
+  }
+
+  private pin(at: number): Pinned | undefined {
+    const { state } = this.options.mirror.replica;
+    return isTrusted(state) ? { state, moment: momentOf(state), position: state.feed.latest, at } : undefined;
+  }
+}
+
+function isTrusted({ isReady, progress }: MirrorState): boolean {
+  return isReady && progress.groupsReadAt >= progress.trustedFrom;
+}
+
+/** The changes from `start` on that one step can take: those to one group, and at most one to each member. */
+function partOf(changes: Change[], start: number): Change[] {
+  const part: Change[] = [];
+  const keys = new Set<string>();
+  for (const change of changes.slice(start, start + CHANGES_PER_STEP)) {
+    const isRepeat = change.member && keys.size === keys.add(memberKey(change.member)).size;
+    if (isRepeat || change.groupId !== changes[start]?.groupId) break;
+    part.push(change);
+  }
+  return part;
+}
+
+function unavailable(message: string): DirectoryError {
+  return new DirectoryError('UPSTREAM_UNAVAILABLE', message);
+}

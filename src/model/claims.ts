@@ -1,0 +1,67 @@
+// What the gateway's own writes set out to do, so that the history can tell who made a change.
+//
+// The mirror sees that Ann left, but not who removed her. It may see that in the write's own reply, or minutes
+// later in a sweep, because the reply was lost, the process was killed, or `sync` did it from another process.
+// So before a write is sent, it claims each change that it asks for, by a subject such as "Ann leaves". A change
+// that the mirror then sees belongs to the write that claims it, and any other was made elsewhere.
+import { hash } from 'node:crypto';
+import {
+  FIELD_NAMES,
+  attributeOf,
+  fieldsOf,
+  looseValueOf,
+  namesIn,
+  type GroupFields,
+} from './group-fields.js';
+import type { FieldChange, GroupState, Origin } from './history.js';
+import { idsOf } from './lists.js';
+import { bareGroup, idKey } from './resources.js';
+
+/** One write to one group. */
+export interface Claim {
+  writeId: string;
+  /** From `claimKey`, or from `claimKeyByName` until a new group has an id. */
+  groupKey: string;
+  subjects: string[];
+  origin: Origin;
+}
+
+/** Neither method fails, since a write goes ahead while the store is away. */
+export interface Claims {
+  begin(claims: Claim[]): Promise<void>;
+  /** With the subjects that were done, or may have been. */
+  end(claims: Claim[]): Promise<void>;
+}
+
+export const CREATED = 'created';
+export const DELETED = 'deleted';
+/** Of a write that can tell what it changed only once it has ended. */
+export const UNTOLD = 'untold';
+
+export const claimKey = (groupId: string): string => `id ${idKey(groupId)}`;
+export const claimKeyByName = (name: string): string => `name ${digest(name.trim().toLowerCase())}`;
+
+export const memberSubject = (id: string, joins: boolean): string => `${joins ? '+' : '-'}${idKey(id)}`;
+export const ownerSubject = (id: string, joins: boolean): string => `owner ${memberSubject(id, joins)}`;
+
+/** With the value, so that a write which changed nothing does not claim someone else's later change. */
+export function fieldSubjects(fields: GroupFields): string[] {
+  return namesIn(fields).map((name) => `${attributeOf(name)} ${digest(looseValueOf(fields, name))}`);
+}
+
+/** Any of these would explain the change. */
+export function subjectsOfChange({ name, before, after }: FieldChange, state: GroupState): string[] {
+  const field = FIELD_NAMES.find((each) => attributeOf(each) === name);
+  if (!field) return [`other ${digest(JSON.stringify([name, after]))}`];
+  const subjects = fieldSubjects({ [field]: fieldsOf({ ...bareGroup(''), ...state })[field] });
+  if (field !== 'ownerIds') return subjects;
+  const [had, has] = [idsOf(before as GroupState['owners']), idsOf(state.owners)];
+  return subjects.concat(
+    has.filter((id) => !had.includes(id)).map((id) => ownerSubject(id, true)),
+    had.filter((id) => !has.includes(id)).map((id) => ownerSubject(id, false)),
+  );
+}
+
+function digest(text: string): string {
+  return hash('sha256', text, 'base64url');
+}

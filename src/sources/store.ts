@@ -1,0 +1,90 @@
+// Opens the store, and keeps its history level with the mirror. Loaded only where there is one.
+import type { Logger } from 'pino';
+import { SettingsError } from '../config/read.js';
+import type { Settings } from '../config/settings.js';
+import { ClaimQueue } from '../history/claim-queue.js';
+import { Recorder } from '../history/recorder.js';
+import type { Mirror } from '../mirror/mirror.js';
+import type { Claims } from '../model/claims.js';
+import type { Journal } from '../model/journal.js';
+import type { StoreView } from '../model/store.js';
+import type { Database } from '../store/database.js';
+import { createStoreJournal } from '../store/journal.js';
+import { openDatabase, StoreRefused } from '../store/open.js';
+import { createPast } from '../store/past.js';
+import { createRecording } from '../store/recording.js';
+
+export interface StoreParts {
+  directory: { baseUrl: string; orgId?: string };
+  /** A fingerprint of the credential, where no organization is named, so that it decides whose directory this is. */
+  credential?: string;
+  times: { writeMs: number; lagMs: number };
+  extraCa?: string;
+  logger: Logger;
+}
+
+export interface OpenStore {
+  claims: Claims;
+  /** For a mirror that has no Redis. */
+  openJournal(): Journal;
+  /** Call it before the mirror starts. */
+  follow(mirror: Mirror): Promise<StoreView>;
+  /** Comes before the mirror stops, and `close` after. */
+  stop(): Promise<void>;
+  close(): Promise<void>;
+}
+
+/** A command has no deadline, so this stands in for one. */
+const LONGEST_COMMAND_WRITE_MS = 3_600_000;
+
+export async function openStore(settings: Settings, parts: StoreParts): Promise<OpenStore> {
+  const { directory, credential, times, extraCa, logger: log } = parts;
+  const options = { url: settings.DATABASE_URL, directory, role: 'server', extraCa, log } as const;
+  const db = await openDatabase(options).catch((error: unknown) => {
+    throw error instanceof StoreRefused ? new SettingsError([error.message]) : error;
+  });
+  const { isShared } = db;
+  const recording = createRecording(db);
+  const claims = new ClaimQueue(() => Promise.resolve(recording), times);
+  let journal: ReturnType<typeof createStoreJournal> | undefined;
+  let recorder: Recorder | undefined;
+  return {
+    claims,
+    openJournal: () => (journal = createStoreJournal(db, { credential: credential ?? '', isShared })),
+    follow(mirror) {
+      const running = (recorder = new Recorder({ mirror, recording, claims, credential, isShared }));
+      running.start();
+      const past = createPast(db, settings.HISTORY_DAYS);
+      return Promise.resolve({ past: () => running.caughtUp().then(() => past) });
+    },
+    async stop() {
+      await recorder?.stop();
+    },
+    async close() {
+      await journal?.close();
+      await db.close();
+    },
+  };
+}
+
+/** For a command, which runs beside the server: it only says what it writes, so that the history names it. */
+export function openClaims(
+  settings: Settings,
+  { directory, times, extraCa, logger: log }: StoreParts,
+  onFailure: (error: unknown) => void,
+): { claims: Claims; close(): Promise<void> } {
+  let opening: Promise<Database> | undefined;
+  const open = (): Promise<Database> =>
+    (opening ??= openDatabase({ url: settings.DATABASE_URL, directory, role: 'command', extraCa, log }));
+  const { lagMs } = times;
+  return {
+    claims: new ClaimQueue(
+      () => open().then(createRecording),
+      { lagMs, writeMs: LONGEST_COMMAND_WRITE_MS },
+      onFailure,
+    ),
+    async close() {
+      await (await opening?.catch(() => undefined))?.close();
+    },
+  };
+}

@@ -1,0 +1,354 @@
+// The queries that write the history.
+import type { Claim } from '../model/claims.js';
+import type { GroupEvent, GroupState, Origin } from '../model/history.js';
+import { chunked, idsOf } from '../model/lists.js';
+import type { Place, RecordedGroup, Recording, Step } from '../model/recording.js';
+import type { Member, MemberReference } from '../model/resources.js';
+import { ROWS_PER_STATEMENT, storable, type Database, type Queries } from './database.js';
+import { OPEN_END, type Tables } from './tables.js';
+
+const MEMBERS_PER_READ = 2000;
+
+export function createRecording(db: Database): Recording {
+  return {
+    async head() {
+      const row = await db.read((sql) => sql.selectFrom('recording').selectAll().executeTakeFirstOrThrow());
+      const place = JSON.parse(row.place) as Place;
+      return {
+        revision: row.revision,
+        place,
+        beginsAt: row.begins_at ?? undefined,
+        lastAt: row.last_event_at,
+      };
+    },
+
+    livingGroupIds: async () =>
+      idsOf(
+        await db.read((sql) =>
+          sql.selectFrom('groups').select('id').where('deleted_at', 'is', null).execute(),
+        ),
+      ),
+
+    group: (id) => db.read((sql) => readGroup(sql, id)),
+
+    async *presentMembers(groupId) {
+      for (let last: Pick<Tables['memberships'], 'member_id' | 'is_group'> | undefined; ;) {
+        const after = last;
+        const rows = await db.read((sql) =>
+          sql
+            .selectFrom('memberships')
+            .select(['member_id', 'is_group', 'member_type', 'display'])
+            .where('group_id', '=', groupId)
+            .where('to_at', '=', OPEN_END)
+            .$if(after !== undefined, (query) =>
+              query.where(({ eb, refTuple, tuple }) =>
+                eb(
+                  refTuple('member_id', 'is_group'),
+                  '>',
+                  tuple(after?.member_id ?? '', after?.is_group ?? 0),
+                ),
+              ),
+            )
+            .orderBy('member_id')
+            .orderBy('is_group')
+            .limit(MEMBERS_PER_READ)
+            .execute(),
+        );
+        yield rows.map(memberOf);
+        if (rows.length < MEMBERS_PER_READ) return;
+        last = rows.at(-1);
+      }
+    },
+
+    step: ({ revision, place, beginsAt, lastAt }, work) =>
+      db.write(async (sql) => {
+        const moved = await sql
+          .updateTable('recording')
+          .set(({ fn, val }) => ({
+            revision,
+            place: JSON.stringify(place),
+            last_event_at: lastAt,
+            // Once it is set, only the deletion of old history moves it.
+            ...(beginsAt !== undefined && { begins_at: fn.coalesce('begins_at', val(beginsAt)) }),
+          }))
+          .where('revision', '=', revision - 1)
+          .returning('revision')
+          .executeTakeFirst();
+        if (moved) await work(stepIn(sql));
+        return moved !== undefined;
+      }),
+
+    beginClaims: (claims, beganAt, expiresAt) =>
+      db.write((sql) => insertClaims(sql, claims, beganAt, expiresAt)),
+
+    endClaim: (claim, begun, beganAt, expiresAt) =>
+      db.write(async (sql) => {
+        const [had, has] = [new Set(begun.subjects), new Set(claim.subjects)];
+        const withdrawn = begun.subjects.filter((subject) => !has.has(subject));
+        for (const some of chunked(withdrawn.map(storable), ROWS_PER_STATEMENT))
+          await sql
+            .deleteFrom('claims')
+            .where('write_id', '=', claim.writeId)
+            .where('subject', 'in', some)
+            .execute();
+        // Those that are missing from before have been used up.
+        const subjects = claim.subjects.filter((subject) => !had.has(subject));
+        await insertClaims(sql, [{ ...claim, subjects }], beganAt, expiresAt);
+        await sql
+          .updateTable('claims')
+          .set({ expires_at: expiresAt })
+          .$if(claim.groupKey !== begun.groupKey, (query) =>
+            query.set({ group_id: storable(claim.groupKey) }),
+          )
+          .where('write_id', '=', claim.writeId)
+          .execute();
+      }),
+  };
+}
+
+function stepIn(sql: Queries): Step {
+  const endState = (groupId: string, at: number): Promise<unknown> =>
+    sql
+      .updateTable('group_states')
+      .set({ to_at: at })
+      .where('group_id', '=', groupId)
+      .where('to_at', '=', OPEN_END)
+      .execute();
+
+  return {
+    group: (id) => readGroup(sql, id),
+
+    async putGroup(group) {
+      const values = {
+        known_from: group.knownFrom,
+        was_created: group.wasCreated ? (1 as const) : (0 as const),
+        members_known_from: group.membersKnownFrom ?? null,
+        changed_at: group.changedAt,
+        deleted_at: null,
+        search_name: null,
+        deleted_member_count: null,
+        deleted_by: null,
+      };
+      await sql
+        .insertInto('groups')
+        .values({ id: group.id, ...values })
+        .onConflict((conflict) => conflict.column('id').doUpdateSet(values))
+        .execute();
+      const state = { state: JSON.stringify(group.state), to_at: OPEN_END };
+      await endState(group.id, group.stateFrom);
+      await sql
+        .insertInto('group_states')
+        .values({ group_id: group.id, from_at: group.stateFrom, ...state })
+        .onConflict((conflict) => conflict.columns(['group_id', 'from_at']).doUpdateSet(state))
+        .execute();
+    },
+
+    async deleteGroup({ id, state }, at, actor) {
+      await endState(id, at);
+      await sql
+        .updateTable('memberships')
+        .set({ to_at: at })
+        .where('group_id', '=', id)
+        .where('to_at', '=', OPEN_END)
+        .execute();
+      await sql
+        .updateTable('groups')
+        .set(({ selectFrom }) => ({
+          changed_at: at,
+          deleted_at: at,
+          search_name: storable(state.displayName.toLowerCase()),
+          deleted_by: actor ? JSON.stringify(actor) : null,
+          deleted_member_count: selectFrom('memberships')
+            .select(({ fn }) => fn.countAll<number>().as('count'))
+            .where('group_id', '=', id)
+            .where('from_at', '<', at)
+            .where('to_at', '=', at),
+        }))
+        .where('id', '=', id)
+        .execute();
+    },
+
+    async memberships(groupId, memberIds, since) {
+      if (memberIds.length === 0) return [];
+      const rows = await sql
+        .selectFrom('memberships')
+        .selectAll()
+        .where('group_id', '=', groupId)
+        .where('member_id', 'in', memberIds.map(storable))
+        .where('to_at', '>', since)
+        .orderBy('member_id')
+        .orderBy('is_group')
+        .orderBy('from_at')
+        .execute();
+      return rows.map((row) => ({
+        ...memberOf(row),
+        from: row.from_at,
+        to: row.to_at === OPEN_END ? undefined : row.to_at,
+      }));
+    },
+
+    async join(groupId, members, at) {
+      if (members.length === 0) return;
+      const rows = members.map((member) => ({
+        group_id: groupId,
+        member_id: storable(member.id),
+        is_group: isGroup(member),
+        from_at: at,
+        to_at: OPEN_END,
+        member_type: member.type,
+        display: textOrNull(member.display),
+      }));
+      await sql
+        .insertInto('memberships')
+        .values(rows)
+        // One batch can have someone join, leave and join again.
+        .onConflict((conflict) =>
+          conflict.columns(['group_id', 'member_id', 'is_group', 'from_at']).doUpdateSet({ to_at: OPEN_END }),
+        )
+        .execute();
+    },
+
+    async leave(groupId, members, at) {
+      for (const kind of [0, 1] as const) {
+        const ids = idsOf(members.filter((member) => isGroup(member) === kind));
+        if (ids.length === 0) continue;
+        await sql
+          .updateTable('memberships')
+          .set({ to_at: at })
+          .where('group_id', '=', groupId)
+          .where('member_id', 'in', ids.map(storable))
+          .where('is_group', '=', kind)
+          .where('to_at', '=', OPEN_END)
+          .execute();
+      }
+    },
+
+    async addEvents(events) {
+      if (events.length === 0) return;
+      const { last_event_id: lastId } = await sql
+        .updateTable('recording')
+        .set(({ eb }) => ({ last_event_id: eb('last_event_id', '+', events.length) }))
+        .returning('last_event_id')
+        .executeTakeFirstOrThrow();
+      const firstId = lastId - events.length + 1;
+      await sql
+        .insertInto('events')
+        .values(events.map((event, index) => rowOf({ ...event, id: firstId + index })))
+        .execute();
+    },
+
+    async claims(groupKeys, subjects, time) {
+      if (groupKeys.length === 0) return [];
+      const rows = await sql
+        .selectFrom('claims')
+        .selectAll()
+        .where('group_id', 'in', groupKeys.map(storable))
+        .where('subject', 'in', subjects.map(storable))
+        .where('began_at', '<=', time)
+        .orderBy('began_at')
+        .execute();
+      return rows.map((row) => ({
+        writeId: row.write_id,
+        groupKey: row.group_id,
+        subject: row.subject,
+        beganAt: row.began_at,
+        expiresAt: row.expires_at,
+        origin: JSON.parse(row.origin) as Origin,
+      }));
+    },
+
+    async dropClaims(groupKey, subjects, time) {
+      if (subjects.length === 0) return;
+      await sql
+        .deleteFrom('claims')
+        .where('group_id', '=', storable(groupKey))
+        .where('subject', 'in', subjects.map(storable))
+        .where('began_at', '<=', time)
+        .execute();
+    },
+
+    async moveClaims(writeId, groupKey) {
+      await sql
+        .updateTable('claims')
+        .set({ group_id: storable(groupKey) })
+        .where('write_id', '=', writeId)
+        .execute();
+    },
+  };
+}
+
+async function readGroup(sql: Queries, id: string): Promise<RecordedGroup | undefined> {
+  const row = await sql
+    .selectFrom('groups')
+    .innerJoin('group_states', 'group_id', 'id')
+    .selectAll()
+    .where('id', '=', id)
+    .orderBy('from_at', 'desc')
+    .limit(1)
+    .executeTakeFirst();
+  return (
+    row && {
+      id,
+      state: JSON.parse(row.state) as GroupState,
+      stateFrom: row.from_at,
+      knownFrom: row.known_from,
+      wasCreated: row.was_created === 1,
+      membersKnownFrom: row.members_known_from ?? undefined,
+      changedAt: row.changed_at,
+      deletedAt: row.deleted_at ?? undefined,
+    }
+  );
+}
+
+async function insertClaims(
+  sql: Queries,
+  claims: Claim[],
+  beganAt: number,
+  expiresAt: number,
+): Promise<void> {
+  const rows = claims.flatMap(({ writeId, groupKey, subjects, origin }) => {
+    const shared = { write_id: writeId, group_id: storable(groupKey), origin: JSON.stringify(origin) };
+    return subjects.map((subject) => ({
+      ...shared,
+      subject: storable(subject),
+      began_at: beganAt,
+      expires_at: expiresAt,
+    }));
+  });
+  for (const some of chunked(rows, ROWS_PER_STATEMENT))
+    await sql
+      .insertInto('claims')
+      .values(some)
+      .onConflict((conflict) => conflict.doNothing())
+      .execute();
+}
+
+function rowOf(event: GroupEvent): Tables['events'] {
+  return {
+    id: event.id,
+    at: event.at,
+    not_before: event.notBefore,
+    kind: event.kind,
+    group_id: event.groupId,
+    group_name: storable(event.groupName),
+    member_id: textOrNull(event.member?.id),
+    member_type: event.member?.type ?? null,
+    member_display: textOrNull(event.member?.display),
+    fields: event.fields.length > 0 ? JSON.stringify(event.fields) : null,
+    cause: event.cause,
+    actor: event.actor ? JSON.stringify(event.actor) : null,
+    request_id: event.requestId ?? null,
+  };
+}
+
+function memberOf(row: Pick<Tables['memberships'], 'member_id' | 'member_type' | 'display'>): Member {
+  return { id: row.member_id, type: row.member_type, untyped: false, display: row.display ?? undefined };
+}
+
+function isGroup({ type }: MemberReference): 0 | 1 {
+  return type === 'GROUP' ? 1 : 0;
+}
+
+function textOrNull(text: string | undefined): string | null {
+  return text === undefined ? null : storable(text);
+}

@@ -133,7 +133,9 @@ export async function connectToDirectory(
     credential: credentialAsTenant,
     times: timesOfWrites(settings, client),
     extraCa,
+    httpClientFor,
     logger,
+    observer,
   };
   if (heldCredential && (settings.MIRROR ?? sandbox ?? settings.DATABASE_URL)) {
     const store = await storeFor(settings, storeParts).catch(async (error: unknown) => {

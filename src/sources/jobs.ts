@@ -4,9 +4,9 @@ import type { Settings } from '../config/settings.js';
 import { startJob, type Job, type RunningJob } from '../jobs/clock.js';
 import { retentionJob } from '../jobs/retention.js';
 import { webhookJob } from '../jobs/webhooks.js';
-import type { Leases } from '../model/leases.js';
 import type { Database } from '../store/database.js';
 import { createDeliveries, markOtherUrlsUnset } from '../store/deliveries.js';
+import { createLeases } from '../store/leases.js';
 import { createRetention } from '../store/retention.js';
 import type { HttpClient } from '../transport/http.js';
 import type { Observer } from '../transport/observer.js';
@@ -16,8 +16,6 @@ const DEPLOY_MS = 900_000;
 const MARK_EVERY_MS = 60_000;
 
 export interface JobParts {
-  database: Database & { isShared: boolean };
-  leases: Leases;
   httpClientFor: (url: string) => HttpClient;
   logger: Logger;
   observer: Observer;
@@ -28,14 +26,16 @@ export interface Jobs {
    * Stores where WEBHOOK_URL begins, so it must succeed before any event is recorded. It throws while the store
    * is away, and costs nothing once it has succeeded.
    */
-  prepare(): Promise<void>;
-  /** Saves new events the wait for the next look. */
-  eventsStored(): void;
+  prepare: () => Promise<void>;
   stop(): Promise<void>;
 }
 
-export function startJobs(settings: Settings, parts: JobParts): Jobs {
-  const { database, leases, observer, logger: log } = parts;
+export function startJobs(
+  settings: Settings,
+  database: Database & { isShared: boolean },
+  parts: JobParts,
+): Jobs {
+  const { observer, logger: log } = parts;
   const { WEBHOOK_URL: url, WEBHOOK_SECRET: secret } = settings;
   // The embedded file has one server, whose settings are the whole truth.
   const graceMs = database.isShared ? DEPLOY_MS : 0;
@@ -56,6 +56,7 @@ export function startJobs(settings: Settings, parts: JobParts): Jobs {
     return undefined;
   });
 
+  const leases = createLeases(database);
   const start = (job: Job): RunningJob => startJob(job, leases, log);
   const webhooks =
     url && secret && deliveries
@@ -72,7 +73,6 @@ export function startJobs(settings: Settings, parts: JobParts): Jobs {
 
   return {
     prepare,
-    eventsStored: () => webhooks?.wake(),
     async stop() {
       clearInterval(marking);
       await Promise.all([webhooks?.stop(), retention.stop()]);

@@ -1,5 +1,4 @@
 // Opens the store, and keeps its history level with the mirror. Loaded only where there is one.
-import type { Logger } from 'pino';
 import { SettingsError } from '../config/read.js';
 import type { Settings } from '../config/settings.js';
 import { ClaimQueue } from '../history/claim-queue.js';
@@ -13,14 +12,14 @@ import { createStoreJournal } from '../store/journal.js';
 import { openDatabase, StoreRefused } from '../store/open.js';
 import { createPast } from '../store/past.js';
 import { createRecording } from '../store/recording.js';
+import { startJobs, type JobParts, type Jobs } from './jobs.js';
 
-export interface StoreParts {
+export interface StoreParts extends JobParts {
   directory: { baseUrl: string; orgId?: string };
   /** A fingerprint of the credential, where no organization is named, so that it decides whose directory this is. */
   credential?: string;
   times: { writeMs: number; lagMs: number };
   extraCa?: string;
-  logger: Logger;
 }
 
 export interface OpenStore {
@@ -48,17 +47,21 @@ export async function openStore(settings: Settings, parts: StoreParts): Promise<
   const claims = new ClaimQueue(() => Promise.resolve(recording), times);
   let journal: ReturnType<typeof createStoreJournal> | undefined;
   let recorder: Recorder | undefined;
+  let jobs: Jobs | undefined;
   return {
     claims,
     openJournal: () => (journal = createStoreJournal(db, { credential: credential ?? '', isShared })),
-    follow(mirror) {
-      const running = (recorder = new Recorder({ mirror, recording, claims, credential, isShared }));
+    async follow(mirror) {
+      const { prepare } = (jobs = startJobs(settings, db, parts));
+      // If the store is away, the recorder tries again.
+      await prepare().catch(() => undefined);
+      const running = (recorder = new Recorder({ mirror, recording, claims, credential, isShared, prepare }));
       running.start();
       const past = createPast(db, settings.HISTORY_DAYS);
-      return Promise.resolve({ past: () => running.caughtUp().then(() => past) });
+      return { past: () => running.caughtUp().then(() => past) };
     },
     async stop() {
-      await recorder?.stop();
+      await Promise.all([recorder?.stop(), jobs?.stop()]);
     },
     async close() {
       await journal?.close();

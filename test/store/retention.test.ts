@@ -12,7 +12,7 @@ const DAY_MS = 86_400_000;
 const group = (id, deleted_at = null) => ({ id, known_from: 1, was_created: 0, changed_at: 1, deleted_at });
 const claim = (write_id, expires_at) => ({
   ...{ write_id, subject: 's', group_id: 'g', began_at: 1 },
-  ...{ expires_at, has_ended: 1, origin: '{}' },
+  ...{ expires_at, origin: '{}' },
 });
 const beginAt = (database, begins_at) =>
   database.write((queries) => queries.updateTable('recording').set({ begins_at }).execute());

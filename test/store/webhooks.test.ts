@@ -66,7 +66,6 @@ test.each([
   receiver.reply = reply;
   const replica = await startReplica(database, receiver.settings, timeoutMs);
   await addEvents(1);
-  replica.eventsStored();
   await until(() => replica.logs.length > 0);
   expect(replica.logs[0].reason).toContain(reason);
   expect(await replica.metric('webhook_backlog_events')).toBe(1);
@@ -77,7 +76,6 @@ test('a batch in flight at a shutdown is sent again by the next replica', async 
   receiver.reply = () => {};
   const replica = await startReplica(database, receiver.settings);
   await addEvents(1);
-  replica.eventsStored();
   await until(() => receiver.tries.length === 1);
   await replica.stop();
   receiver.reply = undefined;
@@ -137,7 +135,6 @@ test('a changed URL begins anew', async () => {
   await addEvents(2);
   const replica = await startReplica(database, receiver.settings);
   await addEvents(1);
-  replica.eventsStored();
   await until(() => receiver.taken.length > 0);
   expect(numbers(receiver.taken)).toEqual([3]);
 });

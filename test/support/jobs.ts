@@ -2,7 +2,6 @@
 import { pino } from 'pino';
 import { createMetrics } from '../../src/server/metrics.js';
 import { startJobs } from '../../src/sources/jobs.js';
-import { createLeases } from '../../src/store/leases.js';
 import { openDatabase } from '../../src/store/open.js';
 import { createHttpClient } from '../../src/transport/http.js';
 import { freshDatabaseUrl } from './store.js';
@@ -33,16 +32,11 @@ export async function openStore() {
 
 export async function startReplica(database, settings = {}, timeoutMs = 100_000) {
   const [logs, observer] = [[], createMetrics()];
-  const jobs = startJobs(
-    { HISTORY_DAYS: 365, ...settings },
-    {
-      database,
-      leases: createLeases(database),
-      httpClientFor: (target) => closeAfterTest(createHttpClient({ target, timeoutMs, maxReplyBytes: 1000 })),
-      logger: pino({}, { write: (line) => logs.push(JSON.parse(line)) }),
-      observer,
-    },
-  );
+  const jobs = startJobs({ HISTORY_DAYS: 365, ...settings }, database, {
+    httpClientFor: (target) => closeAfterTest(createHttpClient({ target, timeoutMs, maxReplyBytes: 1000 })),
+    logger: pino({}, { write: (line) => logs.push(JSON.parse(line)) }),
+    observer,
+  });
   closeAfterTest(jobs, jobs.stop);
   await jobs.prepare();
   async function metric(series) {

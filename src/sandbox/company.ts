@@ -22,6 +22,8 @@ export const DEMO = {
   scratchGroupId: '5c2a7c40-61fe-4a97-b3d5-8e04c9b1d703',
   /** Fine to delete. */
   disposableGroupId: 'd1590a5e-f273-4b1c-8a4e-c96b05d7e604',
+  /** Not there. The embedded sandbox's history has it as deleted, so it can be restored. */
+  deletedGroupId: 'de1e7ed0-52c8-4e6b-9f17-a3b04d8c6e06',
   /** In Engineering only through Engineering Platform, then Site Reliability. */
   nestedPersonId: '4e57ed00-9a18-47c2-b6f3-2d81a5c0e905',
   /** Active people who are not in the scratch group. */

@@ -12,6 +12,7 @@ const PLACEHOLDERS = {
   engineeringGroupId: 'GROUP_ID',
   scratchGroupId: 'GROUP_ID',
   disposableGroupId: 'GROUP_ID',
+  deletedGroupId: 'GROUP_ID',
   nestedPersonId: 'PERSON_ID',
   userNames: ['someone@example.com'],
 };
@@ -111,6 +112,29 @@ mutation Bulk {
   ]) {
     group { id displayName }
     userErrors { code message field }
+  }
+}`,
+    History: `# Who changed what, and when? A real directory needs DATABASE_URL for this.
+query History {
+  groupHistory(groupId: "${ids.scratchGroupId}") {
+    nodes {
+      at
+      kind
+      member { display }
+      fields { name before after }
+      actor { kind id }
+    }
+  }
+  deletedGroups { nodes { id displayName deletedAt memberCount } }
+}`,
+    Restore: `# Brings a deleted group back. With \`at\`, it winds a living one back. Drop dryRun to write.
+mutation Restore {
+  restoreGroup(id: "${ids.deletedGroupId}", dryRun: true) {
+    added
+    removed
+    fields
+    skipped { id reason }
+    userErrors { code message }
   }
 }`,
   };

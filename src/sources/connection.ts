@@ -10,6 +10,7 @@ import type { Claims } from '../model/claims.js';
 import { DirectoryError } from '../model/errors.js';
 import type { Journal } from '../model/journal.js';
 import { withoutUndefined } from '../model/json.js';
+import { demoPast } from '../sandbox/company-past.js';
 import { startSandbox } from '../sandbox/server.js';
 import { createScimClient, type ScimClient } from '../scim/client.js';
 import { genericDialect } from '../scim/generic/dialect.js';
@@ -129,9 +130,10 @@ export async function connectToDirectory(
   const credentialAsTenant = orgId ? undefined : heldCredential?.key;
   const storeParts: StoreParts = {
     // The sandbox's port differs from one start to the next.
-    directory: { baseUrl: sandbox ? 'sandbox' : baseUrl, orgId },
+    directory: { baseUrl: sandbox ? 'http://sandbox' : baseUrl, orgId },
     credential: credentialAsTenant,
     times: timesOfWrites(settings, client),
+    demoPast: sandbox && !settings.DATABASE_URL ? demoPast(sandbox.store) : undefined,
     extraCa,
     httpClientFor,
     logger,

@@ -7,11 +7,13 @@ import type { Mirror } from '../mirror/mirror.js';
 import type { Claims } from '../model/claims.js';
 import type { Journal } from '../model/journal.js';
 import type { StoreView } from '../model/store.js';
+import type { Episode } from '../sandbox/company-past.js';
 import type { Database } from '../store/database.js';
 import { createStoreJournal } from '../store/journal.js';
 import { openDatabase, StoreRefused } from '../store/open.js';
 import { createPast } from '../store/past.js';
 import { createRecording } from '../store/recording.js';
+import { recordDemoHistory } from './demo-history.js';
 import { startJobs, type JobParts, type Jobs } from './jobs.js';
 
 export interface StoreParts extends JobParts {
@@ -20,6 +22,8 @@ export interface StoreParts extends JobParts {
   credential?: string;
   times: { writeMs: number; lagMs: number };
   extraCa?: string;
+  /** For the embedded sandbox's store in memory. */
+  demoPast?: Episode[];
 }
 
 export interface OpenStore {
@@ -52,7 +56,14 @@ export async function openStore(settings: Settings, parts: StoreParts): Promise<
     claims,
     openJournal: () => (journal = createStoreJournal(db, { credential: credential ?? '', isShared })),
     async follow(mirror) {
-      const { prepare } = (jobs = startJobs(settings, db, parts));
+      const { prepare: prepareJobs } = (jobs = startJobs(settings, db, parts));
+      let demo: Promise<void> | undefined;
+      async function prepare(): Promise<void> {
+        const { state } = mirror.replica;
+        if (parts.demoPast && state.isReady)
+          await (demo ??= recordDemoHistory(recording, state, parts.demoPast));
+        await prepareJobs();
+      }
       // If the store is away, the recorder tries again.
       await prepare().catch(() => undefined);
       const running = (recorder = new Recorder({ mirror, recording, claims, credential, isShared, prepare }));

@@ -71,10 +71,12 @@ function inspect({ method, url, query, body, headers, reply }) {
   return { name, problems: problems.map((problem) => `${name} ${problem}`) };
 }
 
+const NEEDS_STORE = /groupHistory|restoreGroup|expir/i;
+
 test('every kind of call and reply fits the description, apart from its own slips', async () => {
   const { data, one, proxy } = await startWorld({ WEBEX_ORG_ID: undefined }, { demo: true });
   const { scratchGroupId: id, nestedPersonId: person } = DEMO;
-  for (const { query } of playgroundTabs('sandbox')) await data(query);
+  for (const { query } of playgroundTabs('sandbox')) if (!NEEDS_STORE.test(query)) await data(query);
   await data(op.GROUPS, {
     where: { usage: { eq: 'policy' } },
     orderBy: { field: 'LAST_MODIFIED', direction: 'DESC' },

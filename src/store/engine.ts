@@ -55,8 +55,8 @@ export class EngineFailure extends Error {
 }
 
 /** For an error that `Database` threw. */
-export function isDamage(error: unknown): boolean {
-  return error instanceof Error && error.cause instanceof EngineFailure && error.cause.trouble === 'damaged';
+export function troubleOf(error: unknown): Trouble | undefined {
+  return error instanceof Error && error.cause instanceof EngineFailure ? error.cause.trouble : undefined;
 }
 
 export interface Session extends DatabaseConnection {

@@ -3,7 +3,7 @@ import { createHash } from 'node:crypto';
 import { rethrowUnlessDirectoryError } from '../model/errors.js';
 import type { Journal } from '../model/journal.js';
 import type { Database } from './database.js';
-import { createTurns, isDamage } from './engine.js';
+import { createTurns, troubleOf } from './engine.js';
 import type { Seal } from './engine.js';
 import {
   ENTRIES_PER_READ,
@@ -43,7 +43,8 @@ function sharedJournal(database: Database, tables: JournalTables): StoreJournal 
   function attempt<T, Fallback>(work: Promise<T>, fallback: Fallback): Promise<T | Fallback> {
     return work.catch((error: unknown) => {
       rethrowUnlessDirectoryError(error);
-      for (const listener of gapListeners) listener();
+      // Another replica may be cut off too, with a write that it cannot tell of.
+      if (troubleOf(error) === 'unreachable') for (const listener of gapListeners) listener();
       return fallback;
     });
   }
@@ -131,7 +132,7 @@ function soleJournal(
 
   /** Damage is thrown on, so that the replica clears the journal and sweeps. */
   function away(error: unknown): 'away' {
-    if (isDamage(error)) throw error;
+    if (troubleOf(error) === 'damaged') throw error;
     rethrowUnlessDirectoryError(error);
     return 'away';
   }

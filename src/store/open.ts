@@ -1,9 +1,9 @@
 // Opens the database that DATABASE_URL names, and keeps its failures from holding up requests.
-import { Kysely } from 'kysely';
+import { Kysely, type KyselyPlugin } from 'kysely';
 import { DirectoryError } from '../model/errors.js';
 import type { Database, Queries } from './database.js';
 import { createTurns, EngineFailure, StoreRefused } from './engine.js';
-import type { Access, Engine, Role, Seal } from './engine.js';
+import type { Access, Engine, Role, Seal, Trouble } from './engine.js';
 import { inspect, migrate } from './migrations.js';
 import type { DirectoryIdentity } from './migrations.js';
 import type { Tables } from './tables.js';
@@ -21,6 +21,7 @@ export interface DatabaseOptions {
 
 /** After a failure, calls are turned away for this long. Then one at a time is let through to try. */
 const PAUSE_MS = 1000;
+const NO_ROOM: Trouble[] = ['full', 'unwritable'];
 
 /** Reads and writes fail apart: a full disk stops only the writes. */
 class Breaker {
@@ -32,13 +33,15 @@ class Breaker {
     this.#log = log;
   }
 
-  async run<T>(access: Access, work: () => Promise<T>): Promise<T> {
+  /** `didWrite` is asked after a success: a transaction that changes nothing succeeds on a full disk too. */
+  async run<T>(access: Access, work: () => Promise<T>, didWrite: () => boolean): Promise<T> {
     const outage = this.#outages[access];
     if (outage && performance.now() < outage.until) throw unavailable(outage.failure);
     if (outage) outage.until = Infinity;
     try {
       const result = await work();
-      if (outage) this.#recover(access, outage.failure);
+      if (outage && NO_ROOM.includes(outage.failure.trouble) && !didWrite()) outage.until = 0;
+      else if (outage) this.#recover(access, outage.failure);
       return result;
     } catch (error) {
       if (outage) outage.until = 0;
@@ -103,7 +106,15 @@ export async function openDatabase(
   const engine = await loadEngine(options);
   const isShared = engine.name === 'postgres';
   const reader = new Kysely<Tables>({ dialect: engine.dialect('read') });
-  const writer = new Kysely<Tables>({ dialect: engine.dialect('write') });
+  let didWrite = false;
+  const noteWrites: KyselyPlugin = {
+    transformQuery: ({ node }) => node,
+    transformResult({ result }) {
+      didWrite ||= Boolean(result.numAffectedRows);
+      return Promise.resolve(result);
+    },
+  };
+  const writer = new Kysely<Tables>({ dialect: engine.dialect('write'), plugins: [noteWrites] });
   const breaker = new Breaker(log);
   const takeTurn = createTurns();
   let prepared: Promise<void> | undefined;
@@ -120,18 +131,16 @@ export async function openDatabase(
       await writer.transaction().execute((queries) => migrate(engine, queries, directory));
   }
 
-  function run<T>(access: Access, work: () => Promise<T>): Promise<T> {
-    return breaker.run(access, async () => {
-      try {
-        await (prepared ??= prepare().catch((error: unknown) => {
-          prepared = undefined;
-          throw error;
-        }));
-        return await work();
-      } catch (error) {
-        throw error instanceof StoreRefused ? new EngineFailure('refused', error.message) : error;
-      }
-    });
+  async function oncePrepared<T>(work: () => Promise<T>): Promise<T> {
+    try {
+      await (prepared ??= prepare().catch((error: unknown) => {
+        prepared = undefined;
+        throw error;
+      }));
+      return await work();
+    } catch (error) {
+      throw error instanceof StoreRefused ? new EngineFailure('refused', error.message) : error;
+    }
   }
 
   try {
@@ -150,13 +159,24 @@ export async function openDatabase(
     seal: engine.seal,
     async read<T>(work: (queries: Queries) => Promise<T>): Promise<T> {
       if (closed) throw unavailable(new EngineFailure('closed'));
-      return run('read', () => work(reader));
+      return breaker.run(
+        'read',
+        () => oncePrepared(() => work(reader)),
+        () => true,
+      );
     },
     async write<T>(work: (queries: Queries) => Promise<T>): Promise<T> {
       if (closed) throw unavailable(new EngineFailure('closed'));
       // They queue ahead of the breaker, so that all who wait give up as soon as one has failed.
       const endTurn = await takeTurn();
-      return run('write', () => writer.transaction().execute(work)).finally(endTurn);
+      didWrite = false;
+      return breaker
+        .run(
+          'write',
+          () => oncePrepared(() => writer.transaction().execute(work)),
+          () => didWrite,
+        )
+        .finally(endTurn);
     },
     close: () => (closed ??= takeTurn().then(() => engine.close())),
   };

@@ -17,7 +17,7 @@ const READ_CONNECTIONS = 8;
 
 // The lock's number is arbitrary. The timeouts keep a replica that froze from stopping the others for long.
 const BEGIN = `begin isolation level read committed;
-  set local lock_timeout = '20s'; set local idle_in_transaction_session_timeout = '15s';
+  set local lock_timeout = '5s'; set local idle_in_transaction_session_timeout = '15s';
   select pg_advisory_xact_lock(1935894893, hashtext(current_schema()))`;
 
 /** By the start of the SQLSTATE: https://www.postgresql.org/docs/current/errcodes-appendix.html */
@@ -59,6 +59,8 @@ function translated(error: unknown): Error {
     ? REFUSAL_OF_CODE.find(([start]) => start.test(code))
     : REFUSAL_OF_TEXT.find(([text]) => text.test(message));
   if (refusal) return new StoreRefused(`DATABASE_URL ${refusal[1]}.`);
+  // The pool's words for having had no connection free.
+  if (message.startsWith('timeout exceeded when')) return new EngineFailure('busy', message);
   if (!isFromServer) return new EngineFailure('unreachable', code || message);
   const trouble = TROUBLE_OF_CODE.find(([start]) => start.test(code))?.[1];
   // The other fields of pg's error quote rows, which must not reach the log.

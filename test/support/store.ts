@@ -2,8 +2,11 @@ import { randomUUID } from 'node:crypto';
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { afterAll } from '@jest/globals';
+import { afterAll, expect } from '@jest/globals';
+import { sql } from 'kysely';
 import pg from 'pg';
+import { openDatabase, StoreRefused } from '../../src/store/open.js';
+import { closeAfterTest } from './world.js';
 
 /** True in the Jest project `postgres`, which runs the tests of the store a second time. */
 export const onPostgres = globalThis.STORE_ENGINE === 'postgres';
@@ -31,3 +34,29 @@ export async function freshDatabaseUrl() {
   url.pathname = name;
   return url.href;
 }
+
+/** The database by itself. `logs` gathers the level and the cause of each line. */
+export async function openStore(url, options = {}) {
+  const logs = [];
+  const log = Object.fromEntries(
+    ['info', 'warn', 'error'].map((level) => [level, ({ cause }) => logs.push([level, cause])]),
+  );
+  const database = await openDatabase({
+    url,
+    directory: { baseUrl: 'http://a.test' },
+    role: 'server',
+    log,
+    ...options,
+  });
+  return closeAfterTest({ ...database, logs });
+}
+
+export async function refusalOf(url, options?) {
+  const error = await openStore(url, options).catch((error) => error);
+  expect(error).toBeInstanceOf(StoreRefused);
+  expect(error.message).toMatch(/^DATABASE_URL /);
+  return error.message;
+}
+
+export const run = async (database, statement, access = 'read') =>
+  (await database[access]((queries) => sql.raw(statement).execute(queries))).rows;

@@ -3,8 +3,9 @@ import { execFileSync, spawnSync } from 'node:child_process';
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from '@jest/globals';
-import { launch, printedUrl, ROOT, temporaryFolder } from '../support/cli.js';
-import { clientFor, closeAfterTest } from '../support/world.js';
+import { launch, printedUrl, ROOT, serve, temporaryFolder } from '../support/cli.js';
+import { BUSY, MIRRORED } from '../support/mirror.js';
+import { clientFor, closeAfterTest, startDirectory, until } from '../support/world.js';
 
 const SLOW = 900_000;
 // npm hands its own configuration to scripts, and it would steer the installs below.
@@ -43,6 +44,22 @@ async function expectToServe(cwd, command) {
   expect(run.stderr).toBe('');
 }
 
+async function expectToKeepHistory(cwd, command) {
+  const directory = await startDirectory();
+  const [ann] = directory.addUsers(1);
+  const id = directory.addGroup('Team', [ann]);
+  const file = join(temporaryFolder(), 'gateway.db');
+  const settings = { ...directory.settings, ...MIRRORED, ...BUSY, DATABASE_URL: `file:${file}` };
+  const { run, post } = await serve(settings, { cwd, command });
+  const events = async () => (await post('{ groupHistory { nodes { kind } } }')).data?.groupHistory?.nodes;
+  await until(events);
+  directory.removeGroup(id);
+  await until(async () => (await events())?.some(({ kind }) => kind === 'GROUP_DELETED'));
+  run.child.kill('SIGTERM');
+  expect(await run.exited).toBe(0);
+  expect(readFileSync(file, 'latin1')).toContain(ann);
+}
+
 test.each([
   ['npm pack', () => pack(temporaryFolder())],
   ['a git URL', () => `git+file://${ROOT}`],
@@ -68,7 +85,7 @@ test.each([
 );
 
 test(
-  'the installed package starts on Node 20, 22 and 24',
+  'the installed package starts, and keeps its history in a file, on Node 20, 22 and 24',
   async () => {
     const cwd = install(pack(temporaryFolder()));
     for (const major of [20, 22, 24]) {
@@ -80,6 +97,7 @@ test(
       );
       expect(execFileSync(node, ['--version'], { encoding: 'utf8' })).toMatch(new RegExp(`^v${major}\\.`));
       await expectToServe(cwd, [node, 'node_modules/scim-groups-gateway/dist/cli.js']);
+      await expectToKeepHistory(cwd, [node, 'node_modules/scim-groups-gateway/dist/cli.js']);
     }
   },
   SLOW,

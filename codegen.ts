@@ -35,6 +35,7 @@ const config: CodegenConfig = {
           DeletedGroup: '../../model/history.js#DeletedGroup',
           GroupPayload: `${outcome}#GroupOutcome`,
           MembershipPayload: `${outcome}#GroupOutcome`,
+          RestoreGroupPayload: '../../directory/writes/restore-plan.js#RestoreOutcome',
           GroupConnection: `${connection}#GroupConnection`,
           MemberConnection: `${connection}#MemberConnection`,
           GroupEventConnection: `${connection}#EventConnection`,

@@ -1,10 +1,11 @@
 // The one way in for every mutation: it is authorized, run, and put on record before anyone hears the answer.
 import type { Caller } from '../model/caller.js';
+import type { Ending } from '../model/ledger.js';
 import type { Usage } from '../model/usage.js';
 import { authorize, type MemberGuard } from './access/permissions.js';
-import { AuditRecord, endingIn, type AuditLog, type Ending } from './audit/record.js';
+import { AuditRecord, endingIn, type AuditLog } from './audit/record.js';
 import type { Directory } from './directory.js';
-import type { DeleteOutcome, GroupOutcome } from './outcome.js';
+import { endingOf, type DeleteOutcome, type GroupOutcome } from './outcome.js';
 
 export type Outcome = GroupOutcome | DeleteOutcome;
 
@@ -56,12 +57,6 @@ export async function mutate<Result extends Outcome | Outcome[]>(
     const entries = await (record ?? recordFor()).close(endings);
     usage.writes.push(...entries.map(({ outcome, errorCodes }) => ({ outcome, errorCodes })));
   }
-}
-
-function endingOf(result: Outcome): Ending {
-  const { written, lost } = result as Partial<GroupOutcome>;
-  const errorCodes = [...new Set(result.userErrors.map(({ code }) => code))];
-  return { errorCodes, isWritten: written !== undefined, lost };
 }
 
 /** As the directory knows it, so that one search of the record finds every line about a group. */

@@ -5,8 +5,10 @@ import {
   type DirectoryError,
   type ErrorCode,
 } from '../model/errors.js';
+import type { Account, Ending } from '../model/ledger.js';
 import { bareGroup, type Group, type Member, type MemberReference } from '../model/resources.js';
-import type { WriteReport, Written } from '../model/writes.js';
+import type { GroupDraft, WriteReport, Written } from '../model/writes.js';
+import { endingIn } from './audit/record.js';
 import type { Directory } from './directory.js';
 import { namesOf } from './reads/member-search.js';
 import { withTypes } from './reads/members.js';
@@ -80,7 +82,7 @@ export function correctable(failure: unknown, idField?: string[]): UserError[] {
 }
 
 /** For one item among many, which must fail alone whatever the cause. */
-export function itemErrors(error: DirectoryError, field: string[]): UserError[] {
+export function itemErrors(error: DirectoryError, field?: string[]): UserError[] {
   const fallback = error.code === 'OUTCOME_UNKNOWN' ? error.code : 'FAILED';
   return [userError(CORRECTABLE[error.code] ?? fallback, error, field)];
 }
@@ -100,6 +102,37 @@ export async function reportingErrors(
   } catch (error) {
     return refused(correctable(error, idField));
   }
+}
+
+/**
+ * For a further group that a mutation writes as it goes. It gets an account of its own, and so its own lines in
+ * the audit record, and it fails alone. `write` takes the group's turn and plans in the account before it sends.
+ * If it plans nothing and nothing goes wrong, the group leaves no line.
+ */
+export async function inOwnAccount<Result extends GroupOutcome>(
+  { ledger }: Directory,
+  group: string | GroupDraft,
+  write: (account: Account) => Promise<Result>,
+): Promise<Result | GroupOutcome> {
+  const account = ledger.open(group);
+  let outcome: Result | GroupOutcome;
+  try {
+    outcome = await write(account);
+  } catch (error) {
+    account.ending = endingIn(error);
+    const pending = [...account.toAdd, ...account.toRemove].filter((id) => !account.done.has(id));
+    outcome = { ...refused(itemErrors(rethrowUnlessDirectoryError(error))), pending };
+  }
+  account.ending ??= endingOf(outcome);
+  const isPlanned = account.intent !== undefined || account.toAdd.size + account.toRemove.size > 0;
+  if (!isPlanned && !account.mayHaveChanged && outcome.userErrors.length === 0) ledger.discard(account);
+  return outcome;
+}
+
+export function endingOf(result: GroupOutcome | DeleteOutcome): Ending {
+  const { written, lost } = result as Partial<GroupOutcome>;
+  const errorCodes = [...new Set(result.userErrors.map(({ code }) => code))];
+  return { errorCodes, isWritten: written !== undefined, lost };
 }
 
 export function refused(userErrors: UserError[]): GroupOutcome {

@@ -6,6 +6,7 @@ import { groupResolvers } from './resolvers/groups.js';
 import { historyResolvers } from './resolvers/history.js';
 import { memberResolvers } from './resolvers/members.js';
 import { mutationResolvers } from './resolvers/mutations.js';
+import { restoreResolvers } from './resolvers/restore.js';
 import { userResolvers } from './resolvers/users.js';
 import { prefixed, withTypePrefix } from './type-names.js';
 
@@ -28,6 +29,8 @@ export function buildGatewaySchema(typePrefix = ''): GraphQLSchema {
     ...mutationResolvers,
     ...changeResolvers,
     ...historyResolvers,
+    ...restoreResolvers,
+    Mutation: { ...mutationResolvers.Mutation, ...restoreResolvers.Mutation },
     Query: {
       ...groupResolvers.Query,
       ...userResolvers.Query,

@@ -30,6 +30,10 @@ export class MirrorWriter implements WriteSource {
     return this.recorded([], () => this.live.createGroup(draft), toEnd);
   }
 
+  membersPerCreate(): Promise<number> {
+    return this.live.membersPerCreate();
+  }
+
   createGroups(drafts: GroupDraft[]): Promise<(WriteReport | DirectoryError)[]> {
     const endsOf = (results: (WriteReport | DirectoryError)[]): WriteEnd[] =>
       results.flatMap((result, index) =>

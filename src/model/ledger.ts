@@ -24,8 +24,18 @@ export interface Sighting {
   members?: Member[];
 }
 
+/** What the caller was told about one group. */
+export interface Ending {
+  errorCodes: string[];
+  /** The payload shows the group as written. */
+  isWritten?: boolean;
+  lost?: string[];
+}
+
 export class Account {
   intent?: Intent;
+  /** Set for a group whose part of the mutation ended apart from the rest. */
+  ending?: Ending;
   /** Set when the account is announced. It pairs the line before the write with the one after it. */
   writeId?: string;
 
@@ -93,7 +103,7 @@ export class Account {
 type Announcer = (accounts: Account[]) => Promise<void>;
 
 export class Ledger {
-  /** One for each id that was given, in order. An id that was given twice has the same account twice. */
+  /** One for each id that was given, in order. An id that was given twice has the same account twice. Then those opened. */
   readonly accounts: Account[];
   private readonly byKey = new Map<string | GroupDraft, Account>();
 
@@ -126,7 +136,26 @@ export class Ledger {
 
   planCreate(index: number, draft: GroupDraft): void {
     const account = this.accounts[index];
-    if (!account) return;
+    if (account) this.assign(account, draft);
+  }
+
+  /** A further account, for a group that the mutation comes upon as it goes. `of` gives it from here on. */
+  open(group: string | GroupDraft): Account {
+    const account = new Account(typeof group === 'string' ? group : null);
+    if (this === NO_LEDGER) return account;
+    this.accounts.push(account);
+    if (typeof group === 'string') this.byKey.set(group, account);
+    else this.assign(account, group);
+    return account;
+  }
+
+  /** Takes back an opened account under which there turned out to be nothing to write. */
+  discard(account: Account): void {
+    if (this.accounts.includes(account)) this.accounts.splice(this.accounts.indexOf(account), 1);
+    for (const [key, held] of this.byKey) if (held === account) this.byKey.delete(key);
+  }
+
+  private assign(account: Account, draft: GroupDraft): void {
     account.intent = { kind: 'create', fields: draft.fields };
     account.plan({ add: draft.members ?? [], remove: [] });
     this.byKey.set(draft, account);

@@ -56,6 +56,8 @@ export interface WriteSource {
   /** From here on, nothing is answered from what was read before, and what is sent and seen goes into `ledger`. */
   beginMutation(ledger: Ledger): void;
   createGroup(draft: GroupDraft): Promise<WriteReport>;
+  /** How many of a draft's members, from the first, go with the request that creates the group. */
+  membersPerCreate(): Promise<number>;
   /** One result for each draft, in order. */
   createGroups(drafts: GroupDraft[]): Promise<(WriteReport | DirectoryError)[]>;
   /** For each distinct id, in order: why it was not deleted, or undefined. */

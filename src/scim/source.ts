@@ -25,7 +25,7 @@ import { getMany } from './reads/batches.js';
 import { groupCollection, userCollection } from './reads/collection.js';
 import { manyUsersByIds, usersByNames } from './reads/many-users.js';
 import type { ScimSession } from './session.js';
-import { createGroup, createGroups } from './writes/create.js';
+import { createGroup, createGroups, membersPerCreate } from './writes/create.js';
 import { withGroupLock } from './writes/group-lock.js';
 
 export class LiveSource implements ReadSource, WriteSource {
@@ -143,6 +143,10 @@ export class LiveSource implements ReadSource, WriteSource {
 
   createGroup(draft: GroupDraft): Promise<WriteReport> {
     return createGroup(this.session, draft);
+  }
+
+  membersPerCreate(): Promise<number> {
+    return membersPerCreate(this.session);
   }
 
   createGroups(drafts: GroupDraft[]): Promise<(WriteReport | DirectoryError)[]> {

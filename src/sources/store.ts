@@ -13,6 +13,7 @@ import { createStoreJournal } from '../store/journal.js';
 import { openDatabase, StoreRefused } from '../store/open.js';
 import { createPast } from '../store/past.js';
 import { createRecording } from '../store/recording.js';
+import { createRestorations } from '../store/restorations.js';
 import { recordDemoHistory } from './demo-history.js';
 import { startJobs, type JobParts, type Jobs } from './jobs.js';
 
@@ -69,7 +70,11 @@ export async function openStore(settings: Settings, parts: StoreParts): Promise<
       const running = (recorder = new Recorder({ mirror, recording, claims, credential, isShared, prepare }));
       running.start();
       const past = createPast(db, settings.HISTORY_DAYS);
-      return { past: () => running.caughtUp().then(() => past) };
+      const restorations = createRestorations(db, {
+        writeMs: times.writeMs,
+        lastSeenAt: (groupId) => mirror.replica.state.held.get(groupId)?.readAt,
+      });
+      return { past: () => running.caughtUp().then(() => past), restorations };
     },
     async stop() {
       await Promise.all([recorder?.stop(), jobs?.stop()]);

@@ -68,7 +68,7 @@ const MIGRATIONS: ((words: (typeof WORDS)[Engine['name']]) => string[])[] = [
 
     `create table restorations (
       group_id ${key} primary key, new_group_id ${key},
-      began_at ${int} not null, as_of ${int} not null, finished_at ${int})`,
+      began_at ${int} not null, as_of ${int} not null, attempt text, filled_at ${int}, finished_at ${int})`,
 
     `create table webhook_delivery (
       url_fingerprint ${key} primary key, delivered_event_id ${int} not null, sending_to_event_id ${int},

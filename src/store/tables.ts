@@ -97,6 +97,9 @@ export interface Tables {
     began_at: number;
     /** The time whose members and fields it is given. */
     as_of: number;
+    /** An `Attempt`, until the directory has named the new group. */
+    attempt: string | null;
+    filled_at: number | null;
     finished_at: number | null;
   };
 

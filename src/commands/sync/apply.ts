@@ -1,9 +1,10 @@
 // Carries out a plan, a batch at a time, so that it can stop cleanly between two.
 import { memberEffect } from '../../directory/audit/effect.js';
-import { AuditRecord, endingIn, type AuditLog, type Ending } from '../../directory/audit/record.js';
+import { AuditRecord, endingIn, type AuditLog } from '../../directory/audit/record.js';
 import { outcomeOf } from '../../directory/outcome.js';
 import { hasCode, rethrowUnlessDirectoryError, type DirectoryError } from '../../model/errors.js';
 import type { Ledger } from '../../model/ledger.js';
+import type { Ending } from '../../model/ledger.js';
 import { idsOf } from '../../model/lists.js';
 import type { MemberReference } from '../../model/resources.js';
 import { idsIn, type Difference, type WriteReport } from '../../model/writes.js';

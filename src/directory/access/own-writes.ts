@@ -70,6 +70,7 @@ export class OwnWrites {
     return {
       beginMutation: (ledger) => writer.beginMutation(ledger),
       createGroup: (draft) => this.noted([intentToCreate(draft)], () => writer.createGroup(draft)),
+      membersPerCreate: () => writer.membersPerCreate(),
       createGroups: (drafts) => this.noted(drafts.map(intentToCreate), () => writer.createGroups(drafts)),
       deleteGroups: async (ids) => {
         const errors = await writer.deleteGroups(ids);

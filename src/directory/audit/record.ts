@@ -5,7 +5,7 @@ import type { Claims } from '../../model/claims.js';
 import { DirectoryError } from '../../model/errors.js';
 import { fieldsOf, type GroupFields } from '../../model/group-fields.js';
 import type { Origin } from '../../model/history.js';
-import { Ledger, type Account } from '../../model/ledger.js';
+import { Ledger, type Account, type Ending } from '../../model/ledger.js';
 import type { MemberReference, MemberType } from '../../model/resources.js';
 import type { Usage } from '../../model/usage.js';
 import { claimAfter, claimAhead } from './claims.js';
@@ -37,14 +37,6 @@ interface AuditContext {
   actor: Actor;
   action: string;
   usage: Usage;
-}
-
-/** What the caller was told about one group. */
-export interface Ending {
-  errorCodes: string[];
-  /** The payload shows the group as written. */
-  isWritten?: boolean;
-  lost?: string[];
 }
 
 type DeletedGroup = GroupFields & { members?: MemberReference[] };
@@ -80,9 +72,11 @@ export class AuditRecord {
     this.ledger = new Ledger(groupIds, (log ?? claims) && ((accounts) => this.announce(accounts)));
   }
 
-  /** Call it once, on every way out. There is one ending for each group's id, in order. */
+  /** Call it once, on every way out. There is one ending for each group's id, in order. Opened accounts have their own. */
   async close(endings: Ending[]): Promise<AuditEntry[]> {
-    const entries = this.ledger.accounts.map((account, index) => entryOf(account, endings[index] as Ending));
+    const entries = this.ledger.accounts.map((account, index) =>
+      entryOf(account, account.ending ?? (endings[index] as Ending)),
+    );
     const { writeTrackingIds: trackingIds } = this.context.usage;
     await this.log?.write(entries.map((entry) => this.line('audit', { ...entry, trackingIds })));
     await this.claims?.end(

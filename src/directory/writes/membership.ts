@@ -55,8 +55,7 @@ export function syncMembers(
   const { dryRun, maxRemovals, ifVersion } = input;
   return reportingErrors(idField, async () => {
     const check = new InputCheck(directory);
-    if (maxRemovals != null && maxRemovals < 0)
-      check.refuse(['maxRemovals'], '`maxRemovals` must not be negative.');
+    checkMaxRemovals(check, maxRemovals);
     const type = input.type == null ? undefined : check.memberType(input.type, ['type']);
     input.members.forEach((member, index) => {
       if (type && (member.type ?? 'USER') !== type)
@@ -71,17 +70,29 @@ export function syncMembers(
       if (type) assertOthersStay(members, compared, changes);
       directory.ledger.of(id).plan(changes, type && compared.map((member) => ({ ...member, type })));
       await guard?.allowChanges(editor, changes);
-      if (maxRemovals != null && changes.remove.length > maxRemovals) {
-        const message = `${changes.remove.length} members would be removed, more than \`maxRemovals\` (${maxRemovals}). Nothing was written.`;
-        const refusal = new DirectoryError('TOO_MANY_REMOVALS', message, { field: ['maxRemovals'] });
-        return { ...refused(correctable(refusal)), pending: idsIn(changes) };
-      }
+      const refusal = refusedForRemovals(changes, maxRemovals);
+      if (refusal) return refusal;
       const preview = { id, current: group, added: idsOf(changes.add), removed: changes.remove, pending: [] };
       const outcome = outcomeOf(dryRun ? preview : await editor.changeMembers(changes), idField);
       const leaving = new Set(changes.remove);
       return { ...outcome, named: [...changes.add, ...compared.filter((member) => leaving.has(member.id))] };
     });
   });
+}
+
+export function checkMaxRemovals(check: InputCheck, maxRemovals: Maybe<number>): void {
+  if (maxRemovals != null && maxRemovals < 0)
+    check.refuse(['maxRemovals'], '`maxRemovals` must not be negative.');
+}
+
+export function refusedForRemovals(
+  changes: Difference,
+  maxRemovals: Maybe<number>,
+): GroupOutcome | undefined {
+  if (maxRemovals == null || changes.remove.length <= maxRemovals) return undefined;
+  const message = `${changes.remove.length} members would be removed, more than \`maxRemovals\` (${maxRemovals}). Nothing was written.`;
+  const refusal = new DirectoryError('TOO_MANY_REMOVALS', message, { field: ['maxRemovals'] });
+  return { ...refused(correctable(refusal)), pending: idsIn(changes) };
 }
 
 /** A write names members by id alone, so it would also hit one of another type with that id. */

@@ -4,6 +4,7 @@ import type { ObservedChange as ObservedChangeModel, ChangePage as ChangePageMod
 import type { ShownEvent as ShownEventModel } from '../../directory/reads/history.js';
 import type { DeletedGroup as DeletedGroupModel } from '../../model/history.js';
 import type { GroupOutcome as GroupOutcomeModel } from '../../directory/outcome.js';
+import type { RestoreOutcome as RestoreOutcomeModel } from '../../directory/writes/restore-plan.js';
 import type { GroupConnection as GroupConnectionModel, MemberConnection as MemberConnectionModel, EventConnection as EventConnectionModel, DeletedGroupConnection as DeletedGroupConnectionModel, UserConnection as UserConnectionModel } from '../connection.js';
 import type { GatewayContext } from '../context.js';
 export type Maybe<T> = T | null;
@@ -349,6 +350,16 @@ export type GroupPayload = {
   userErrors: Array<GroupUserError>;
 };
 
+export type GroupSkipReason =
+  | 'DELETED'
+  | 'INACTIVE';
+
+export type GroupSkippedMember = {
+  __typename?: 'GroupSkippedMember';
+  id: Scalars['ID']['output'];
+  reason: GroupSkipReason;
+};
+
 export type GroupTextMatch = {
   contains?: InputMaybe<Scalars['String']['input']>;
   endsWith?: InputMaybe<Scalars['String']['input']>;
@@ -447,6 +458,7 @@ export type Mutation = {
   removeGroupMembers?: Maybe<MembershipPayload>;
   removeGroupOwners?: Maybe<GroupPayload>;
   replaceGroup?: Maybe<GroupPayload>;
+  restoreGroup?: Maybe<RestoreGroupPayload>;
   syncGroupMembers?: Maybe<MembershipPayload>;
   updateGroup?: Maybe<GroupPayload>;
 };
@@ -508,6 +520,14 @@ export type MutationReplaceGroupArgs = {
   id: Scalars['ID']['input'];
   ifVersion?: InputMaybe<Scalars['String']['input']>;
   input: ReplaceGroupInput;
+};
+
+
+export type MutationRestoreGroupArgs = {
+  at?: InputMaybe<Scalars['DateTime']['input']>;
+  dryRun?: InputMaybe<Scalars['Boolean']['input']>;
+  id: Scalars['ID']['input'];
+  maxRemovals?: InputMaybe<Scalars['Int']['input']>;
 };
 
 
@@ -633,6 +653,20 @@ export type ReplaceGroupInput = {
   members: Array<MemberInput>;
   ownerIds?: InputMaybe<Array<Scalars['ID']['input']>>;
   usage?: InputMaybe<Scalars['String']['input']>;
+};
+
+export type RestoreGroupPayload = {
+  __typename?: 'RestoreGroupPayload';
+  added: Array<Scalars['ID']['output']>;
+  fields: Array<Scalars['String']['output']>;
+  group?: Maybe<Group>;
+  lost: Array<Scalars['ID']['output']>;
+  managedGroupIds: Array<Scalars['ID']['output']>;
+  parentIds: Array<Scalars['ID']['output']>;
+  pending: Array<Scalars['ID']['output']>;
+  removed: Array<Scalars['ID']['output']>;
+  skipped: Array<GroupSkippedMember>;
+  userErrors: Array<GroupUserError>;
 };
 
 export type UpdateGroupInput = {
@@ -779,6 +813,8 @@ export type ResolversTypes = {
   GroupPatchOp: GroupPatchOp;
   GroupPatchOperationInput: GroupPatchOperationInput;
   GroupPayload: ResolverTypeWrapper<GroupOutcomeModel>;
+  GroupSkipReason: GroupSkipReason;
+  GroupSkippedMember: ResolverTypeWrapper<GroupSkippedMember>;
   GroupTextMatch: GroupTextMatch;
   GroupUserError: ResolverTypeWrapper<GroupUserError>;
   GroupUserErrorCode: GroupUserErrorCode;
@@ -795,6 +831,7 @@ export type ResolversTypes = {
   PageInfo: ResolverTypeWrapper<PageInfo>;
   Query: ResolverTypeWrapper<Record<PropertyKey, never>>;
   ReplaceGroupInput: ReplaceGroupInput;
+  RestoreGroupPayload: ResolverTypeWrapper<RestoreOutcomeModel>;
   UpdateGroupInput: UpdateGroupInput;
   String: ResolverTypeWrapper<Scalars['String']['output']>;
 };
@@ -831,6 +868,7 @@ export type ResolversParentTypes = {
   GroupOrder: GroupOrder;
   GroupPatchOperationInput: GroupPatchOperationInput;
   GroupPayload: GroupOutcomeModel;
+  GroupSkippedMember: GroupSkippedMember;
   GroupTextMatch: GroupTextMatch;
   GroupUserError: GroupUserError;
   GroupWhere: GroupWhere;
@@ -845,6 +883,7 @@ export type ResolversParentTypes = {
   PageInfo: PageInfo;
   Query: Record<PropertyKey, never>;
   ReplaceGroupInput: ReplaceGroupInput;
+  RestoreGroupPayload: RestoreOutcomeModel;
   UpdateGroupInput: UpdateGroupInput;
   String: Scalars['String']['output'];
 };
@@ -1038,6 +1077,11 @@ export type GroupPayloadResolvers<ContextType = GatewayContext, ParentType exten
   userErrors?: Resolver<Array<ResolversTypes['GroupUserError']>, ParentType, ContextType>;
 };
 
+export type GroupSkippedMemberResolvers<ContextType = GatewayContext, ParentType extends ResolversParentTypes['GroupSkippedMember'] = ResolversParentTypes['GroupSkippedMember']> = {
+  id?: Resolver<ResolversTypes['ID'], ParentType, ContextType>;
+  reason?: Resolver<ResolversTypes['GroupSkipReason'], ParentType, ContextType>;
+};
+
 export type GroupUserErrorResolvers<ContextType = GatewayContext, ParentType extends ResolversParentTypes['GroupUserError'] = ResolversParentTypes['GroupUserError']> = {
   code?: Resolver<ResolversTypes['GroupUserErrorCode'], ParentType, ContextType>;
   field?: Resolver<Maybe<Array<ResolversTypes['String']>>, ParentType, ContextType>;
@@ -1092,6 +1136,7 @@ export type MutationResolvers<ContextType = GatewayContext, ParentType extends R
   removeGroupMembers?: Resolver<Maybe<ResolversTypes['MembershipPayload']>, ParentType, ContextType, RequireFields<MutationRemoveGroupMembersArgs, 'groupId' | 'members'>>;
   removeGroupOwners?: Resolver<Maybe<ResolversTypes['GroupPayload']>, ParentType, ContextType, RequireFields<MutationRemoveGroupOwnersArgs, 'groupId' | 'ownerIds'>>;
   replaceGroup?: Resolver<Maybe<ResolversTypes['GroupPayload']>, ParentType, ContextType, RequireFields<MutationReplaceGroupArgs, 'id' | 'input'>>;
+  restoreGroup?: Resolver<Maybe<ResolversTypes['RestoreGroupPayload']>, ParentType, ContextType, RequireFields<MutationRestoreGroupArgs, 'dryRun' | 'id'>>;
   syncGroupMembers?: Resolver<Maybe<ResolversTypes['MembershipPayload']>, ParentType, ContextType, RequireFields<MutationSyncGroupMembersArgs, 'dryRun' | 'groupId' | 'members'>>;
   updateGroup?: Resolver<Maybe<ResolversTypes['GroupPayload']>, ParentType, ContextType, RequireFields<MutationUpdateGroupArgs, 'id' | 'input'>>;
 };
@@ -1122,6 +1167,19 @@ export type QueryResolvers<ContextType = GatewayContext, ParentType extends Reso
   groupsByIds?: Resolver<Maybe<Array<Maybe<ResolversTypes['Group']>>>, ParentType, ContextType, RequireFields<QueryGroupsByIdsArgs, 'ids'>>;
 };
 
+export type RestoreGroupPayloadResolvers<ContextType = GatewayContext, ParentType extends ResolversParentTypes['RestoreGroupPayload'] = ResolversParentTypes['RestoreGroupPayload']> = {
+  added?: Resolver<Array<ResolversTypes['ID']>, ParentType, ContextType>;
+  fields?: Resolver<Array<ResolversTypes['String']>, ParentType, ContextType>;
+  group?: Resolver<Maybe<ResolversTypes['Group']>, ParentType, ContextType>;
+  lost?: Resolver<Array<ResolversTypes['ID']>, ParentType, ContextType>;
+  managedGroupIds?: Resolver<Array<ResolversTypes['ID']>, ParentType, ContextType>;
+  parentIds?: Resolver<Array<ResolversTypes['ID']>, ParentType, ContextType>;
+  pending?: Resolver<Array<ResolversTypes['ID']>, ParentType, ContextType>;
+  removed?: Resolver<Array<ResolversTypes['ID']>, ParentType, ContextType>;
+  skipped?: Resolver<Array<ResolversTypes['GroupSkippedMember']>, ParentType, ContextType>;
+  userErrors?: Resolver<Array<ResolversTypes['GroupUserError']>, ParentType, ContextType>;
+};
+
 export type Resolvers<ContextType = GatewayContext> = {
   DateTime?: GraphQLScalarType;
   DeleteGroupPayload?: DeleteGroupPayloadResolvers<ContextType>;
@@ -1145,6 +1203,7 @@ export type Resolvers<ContextType = GatewayContext> = {
   GroupInheritance?: GroupInheritanceResolvers<ContextType>;
   GroupMeta?: GroupMetaResolvers<ContextType>;
   GroupPayload?: GroupPayloadResolvers<ContextType>;
+  GroupSkippedMember?: GroupSkippedMemberResolvers<ContextType>;
   GroupUserError?: GroupUserErrorResolvers<ContextType>;
   JSON?: GraphQLScalarType;
   Member?: MemberResolvers<ContextType>;
@@ -1155,6 +1214,7 @@ export type Resolvers<ContextType = GatewayContext> = {
   Owner?: OwnerResolvers<ContextType>;
   PageInfo?: PageInfoResolvers<ContextType>;
   Query?: QueryResolvers<ContextType>;
+  RestoreGroupPayload?: RestoreGroupPayloadResolvers<ContextType>;
 };
 
 export type DirectiveResolvers<ContextType = GatewayContext> = {

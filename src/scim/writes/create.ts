@@ -35,13 +35,15 @@ export async function createGroups(
   );
 }
 
-async function firstPartOf(session: ScimSession, { fields, members }: GroupDraft): Promise<GroupDraft> {
+export async function membersPerCreate(session: ScimSession): Promise<number> {
   const { memberChunkSize, membersInCreate, membersSource } = await session.capabilities();
   // Some directories ignore the members of a POST. Where that could not be seen, they go by PATCH.
-  return {
-    fields,
-    members: membersInCreate && membersSource !== 'none' ? members?.slice(0, memberChunkSize) : undefined,
-  };
+  return membersInCreate && membersSource !== 'none' ? memberChunkSize : 0;
+}
+
+async function firstPartOf(session: ScimSession, { fields, members }: GroupDraft): Promise<GroupDraft> {
+  const count = await membersPerCreate(session);
+  return { fields, members: count > 0 ? members?.slice(0, count) : undefined };
 }
 
 async function finish(session: ScimSession, created: NewGroup[]): Promise<WriteReport[]> {

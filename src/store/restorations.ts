@@ -1,0 +1,181 @@
+// The restorations, and the queries that find a group's places in others.
+import { sql, type Selectable, type SqlBool } from 'kysely';
+import { claimKey, DELETED } from '../model/claims.js';
+import type { FieldChange, GroupState, Origin } from '../model/history.js';
+import { chunked } from '../model/lists.js';
+import type { Attempt, Restoration, Restorations, Tie } from '../model/restorations.js';
+import { ROWS_PER_STATEMENT, storable, type Database, type Queries } from './database.js';
+import { OPEN_END, type Tables } from './tables.js';
+
+type End = Parameters<Restorations['ties']>[0];
+/** `to` is `OPEN_END` while it holds. */
+type Stretch = Omit<Tie, 'endedAt' | 'endedBy'> & { to: number };
+
+export function createRestorations(
+  database: Database,
+  mirror: Pick<Restorations, 'writeMs' | 'lastSeenAt'>,
+): Restorations {
+  return {
+    ...mirror,
+
+    async all() {
+      const rows = await database.read((queries) => queries.selectFrom('restorations').selectAll().execute());
+      return new Map(rows.map((row) => [row.group_id, restorationIn(row)]));
+    },
+
+    begin: ({ groupId, beganAt, asOf, attempt }, replacing) =>
+      database.write(async (queries) => {
+        const id = storable(groupId);
+        const held = await queries
+          .selectFrom('restorations')
+          .selectAll()
+          .where('group_id', '=', id)
+          .executeTakeFirst();
+        const { beganAt: heldSince, newGroupId } = held ? restorationIn(held) : ({} as Partial<Restoration>);
+        if (heldSince !== replacing?.beganAt || newGroupId !== replacing?.newGroupId) return false;
+        await queries.deleteFrom('restorations').where('group_id', '=', id).execute();
+        await queries
+          .insertInto('restorations')
+          .values({ group_id: id, began_at: beganAt, as_of: asOf, attempt: JSON.stringify(attempt) })
+          .execute();
+        return true;
+      }),
+
+    async advance({ groupId, beganAt }, { attempt, newGroupId, filledAt, finishedAt }) {
+      await database.write((queries) =>
+        queries
+          .updateTable('restorations')
+          .set({
+            attempt: newGroupId === undefined ? JSON.stringify(attempt) : null,
+            new_group_id: newGroupId && storable(newGroupId),
+            filled_at: filledAt,
+            finished_at: finishedAt,
+          })
+          .where('group_id', '=', storable(groupId))
+          .where('began_at', '=', beganAt)
+          .$if(attempt !== undefined, (update) => update.where('new_group_id', 'is', null))
+          .execute(),
+      );
+    },
+
+    async abandon({ groupId, beganAt }) {
+      await database.write((queries) =>
+        queries
+          .deleteFrom('restorations')
+          .where('group_id', '=', storable(groupId))
+          .where('began_at', '=', beganAt)
+          .execute(),
+      );
+    },
+
+    ties: (end, groupIds) =>
+      database.read(async (queries) => {
+        const ties: Tie[] = [];
+        for (const ids of chunked(groupIds.map(storable), ROWS_PER_STATEMENT)) {
+          const stretches = [await nestings(queries, end, ids), await delegations(queries, end, ids)].flat();
+          for (const stretch of latestOf(stretches)) ties.push(await withEnding(queries, stretch));
+        }
+        return ties;
+      }),
+
+    async requestsToDelete(groupId) {
+      const rows = await database.read((queries) =>
+        queries
+          .selectFrom('claims')
+          .select('origin')
+          .where('group_id', '=', storable(claimKey(groupId)))
+          .where('subject', '=', DELETED)
+          .execute(),
+      );
+      return rows.flatMap(({ origin }) => (JSON.parse(origin) as Origin).requestId ?? []);
+    },
+
+    async firstSeenAs(displayName, since) {
+      const rows = await database.read((queries) =>
+        queries
+          .selectFrom('groups')
+          .innerJoin('group_states', (join) =>
+            join.onRef('group_id', '=', 'id').onRef('from_at', '=', 'known_from'),
+          )
+          .select(['id', 'state'])
+          .where('known_from', '>=', since)
+          .where(stateHolds(displayName))
+          .execute(),
+      );
+      return rows.filter(({ state }) => stateIn(state).displayName === displayName).map(({ id }) => id);
+    },
+  };
+}
+
+function restorationIn(row: Selectable<Tables['restorations']>): Restoration {
+  return {
+    groupId: row.group_id,
+    beganAt: row.began_at,
+    asOf: row.as_of,
+    attempt: row.attempt === null ? undefined : (JSON.parse(row.attempt) as Attempt),
+    newGroupId: row.new_group_id ?? undefined,
+    filledAt: row.filled_at ?? undefined,
+    finishedAt: row.finished_at ?? undefined,
+  };
+}
+
+function stateIn(json: string): GroupState {
+  return JSON.parse(json) as GroupState;
+}
+
+/** Some value of the state is this text. The engines share no function that finds a text, but both can replace one. */
+function stateHolds(text: string): ReturnType<typeof sql<SqlBool>> {
+  return sql<SqlBool>`replace(state, ${JSON.stringify(text)}, '') <> state`;
+}
+
+function nestings(queries: Queries, end: End, ids: string[]): Promise<Stretch[]> {
+  return (
+    queries
+      .selectFrom('memberships')
+      .select(['group_id as holderId', 'member_id as heldId', 'from_at as from', 'to_at as to'])
+      .where(end === 'holder' ? 'group_id' : 'member_id', 'in', ids)
+      // As a parameter, it would not let the partial index be used.
+      .where('is_group', '=', sql.lit(1))
+      .execute()
+  );
+}
+
+async function delegations(queries: Queries, end: End, ids: string[]): Promise<Stretch[]> {
+  const rows = await queries
+    .selectFrom('group_states')
+    .selectAll()
+    .where((where) => (end === 'holder' ? where('group_id', 'in', ids) : where.or(ids.map(stateHolds))))
+    .execute();
+  return rows.flatMap(({ group_id: holderId, from_at: from, to_at: to, state }) =>
+    stateIn(state)
+      .managedBy.filter(
+        ({ type, principalId }) => type === 'GROUP' && (end === 'holder' || ids.includes(principalId)),
+      )
+      .map((delegate) => ({ holderId, heldId: delegate.principalId, delegate, from, to })),
+  );
+}
+
+function latestOf(stretches: Stretch[]): Stretch[] {
+  const keyOf = ({ holderId, heldId, delegate }: Stretch): string =>
+    JSON.stringify([holderId, heldId, delegate && [delegate.role]]);
+  const oldestFirst = stretches.toSorted((left, right) => left.from - right.from || left.to - right.to);
+  return [...new Map(oldestFirst.map((stretch) => [keyOf(stretch), stretch])).values()];
+}
+
+async function withEnding(queries: Queries, { to, ...tie }: Stretch): Promise<Tie> {
+  if (to === OPEN_END) return tie;
+  const events = await queries
+    .selectFrom('events')
+    .select(['kind', 'request_id', 'fields'])
+    .where('group_id', '=', tie.holderId)
+    .where('at', '=', to)
+    .where((where) => where.or([where('member_id', 'is', null), where('member_id', '=', tie.heldId)]))
+    .execute();
+  const ending = events.find(({ kind, fields }) =>
+    tie.delegate
+      ? (JSON.parse(fields ?? '[]') as FieldChange[]).some(({ name }) => name === 'managedBy')
+      : kind === 'MEMBER_REMOVED',
+  );
+  if (events.some(({ kind }) => kind === 'GROUP_DELETED')) return tie;
+  return { ...tie, endedAt: to, endedBy: ending?.request_id ?? undefined };
+}

@@ -1,0 +1,471 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { describe, expect, test } from '@jest/globals';
+import { serve } from '../support/cli.js';
+import { skip, takeClock } from '../support/clock.js';
+import { startWithJwks } from '../support/jwt.js';
+import { BUSY, MIRRORED, mirrorClient, QUIET, startMirror } from '../support/mirror.js';
+import * as op from '../support/operations.js';
+import { DROP, hang, loseReply, scimError } from '../support/proxy.js';
+import { startQuirkyDirectory } from '../support/quirky-directory.js';
+import { freshDatabaseUrl, freshFolder, onPostgres } from '../support/store.js';
+import {
+  asMembers,
+  codesOf,
+  MEMBERSHIP,
+  sorted,
+  startDirectory,
+  startWorld,
+  until,
+  userCodes,
+} from '../support/world.js';
+
+const RESTORE = `mutation ($id: ID!, $at: DateTime, $dryRun: Boolean, $maxRemovals: Int) {
+  restoreGroup(id: $id, at: $at, dryRun: $dryRun, maxRemovals: $maxRemovals) {
+    group { id } fields skipped { id reason } parentIds managedGroupIds ${MEMBERSHIP}
+  }
+}`;
+const DELETED = '{ deletedGroups { nodes { id } } }';
+const ROLE = { type: 'role', value: 'id_full_admin', nested: true };
+const POST = /POST \/Groups/;
+
+/** Call it once the directory is seeded. With no sweeps, it knows only that and its own writes. */
+async function remember(directory, options = {}) {
+  const log = join(freshFolder(), 'audit.log');
+  const settings = {
+    ...QUIET,
+    DATABASE_URL: await freshDatabaseUrl(),
+    AUDIT_LOG: log,
+    SCIM_MAX_RETRIES: 0,
+    ...options,
+  };
+  const gateway = await startMirror(directory, settings);
+  await until(async () => !(await gateway.post(DELETED)).errors);
+  return {
+    ...gateway,
+    settings,
+    restore: (id, rest?) => gateway.one(RESTORE, { id, ...rest }),
+    async remove(id) {
+      await now();
+      expect((await gateway.one(op.DELETE, { id })).deletedId).toBe(id);
+      await now();
+    },
+    lines: (type) =>
+      readFileSync(log, 'utf8')
+        .trim()
+        .split('\n')
+        .map((line) => JSON.parse(line))
+        .filter((line) => line.type === type && line.action === 'restoreGroup'),
+  };
+}
+
+/** A time that is after all that has happened, and before all that will. */
+async function now() {
+  await sleep(3);
+  const time = new Date().toISOString();
+  await sleep(3);
+  return time;
+}
+
+const named = ({ store }, name) =>
+  [...store.groups.values()].filter(({ displayName }) => displayName === name);
+const delegate = ({ orgId }, id, type = 'group') => ({ orgId, type, id, role: 'location_full_admin' });
+
+describe('a living group', () => {
+  test('gets back its members and fields in one write each, as the dry run said, but no one who has left', async () => {
+    const directory = await startDirectory();
+    const { addUsers, addGroup, store, proxy, memberIds } = directory;
+    const [ann, gone, idle, idleInside, stranger, boss] = addUsers(6);
+    const inner = addGroup('Inner');
+    const id = addGroup('Team', [ann, gone, idle, idleInside], [inner], {
+      externalId: 'e1',
+      usage: 'policy',
+      inheritances: [ROLE],
+      owners: [boss, idle],
+      managedBy: [delegate(directory, boss, 'user'), delegate(directory, gone, 'user')],
+    });
+    const { restore, one, lines } = await remember(directory);
+    const at = await now();
+    await one(op.REPLACE, { id, input: { displayName: 'Oops', members: asMembers([idleInside, stranger]) } });
+    // The mirror sees none of this.
+    store.users.delete(gone);
+    for (const each of [idle, idleInside]) store.users.get(each).active = false;
+
+    proxy.reset();
+    const tooMany = await restore(id, { at, maxRemovals: 0 });
+    expect([userCodes(tooMany), sorted(tooMany.pending)]).toEqual([
+      ['TOO_MANY_REMOVALS'],
+      sorted([ann, inner, stranger]),
+    ]);
+    const plan = await restore(id, { at, dryRun: true });
+    expect(proxy.writes()).toEqual([]);
+    const done = await restore(id, { at, maxRemovals: 1 });
+    expect(done).toEqual(plan);
+    expect(done).toMatchObject({
+      added: sorted([ann, inner]),
+      removed: [stranger],
+      fields: ['displayName', 'externalId', 'usage', 'owners', 'managedBy', 'inheritances'],
+      userErrors: [],
+    });
+    expect(sorted(done.skipped.map(({ id, reason }) => `${reason} ${id}`))).toEqual([
+      `DELETED ${gone}`,
+      `INACTIVE ${idle}`,
+    ]);
+    expect(memberIds(id)).toEqual(sorted([ann, inner, idleInside]));
+    expect(store.groups.get(id)).toMatchObject({
+      displayName: 'Team',
+      externalId: 'e1',
+      inheritances: [ROLE],
+      owners: [boss],
+      managedBy: [{ id: boss }],
+    });
+    expect(proxy.writes()).toHaveLength(3);
+    expect(lines('intent')).toMatchObject([{ groupId: id, remove: [stranger], owners: { granted: [boss] } }]);
+    expect(lines('audit')).toMatchObject([
+      { outcome: 'refused' },
+      { outcome: 'applied', removed: [stranger] },
+    ]);
+
+    expect(await restore(id, { at })).toMatchObject({ added: [], removed: [], fields: [], userErrors: [] });
+    expect(proxy.writes()).toHaveLength(3);
+  });
+
+  test('is not touched for a time that is not known, or when people cannot be checked', async () => {
+    const directory = await startDirectory();
+    const { addUsers, addGroup, proxy } = directory;
+    const [ann, bo] = addUsers(2);
+    const id = addGroup('Team', [ann]);
+    const synced = addGroup('Synced', [], [], { provisionSource: 'AD' });
+    const { restore, one, post } = await remember(directory);
+    const at = await now();
+    const young = (await one(op.CREATE, { input: { displayName: 'Young', members: asMembers([ann]) } })).group
+      .id;
+    await one(op.SYNC, { id, members: asMembers([bo]) });
+    proxy.reset();
+    for (const [group, args, code, text] of [
+      [id, {}, 'INVALID', '`at` must say'],
+      [id, { at: '2001-01-01T00:00:00Z' }, 'INVALID', 'history begins'],
+      [id, { at: '2999-01-01T00:00:00Z' }, 'INVALID', 'future'],
+      [id, { at, maxRemovals: -1 }, 'INVALID', 'negative'],
+      [young, { at }, 'INVALID', 'created later'],
+      [addGroup('Unseen'), { at }, 'INVALID', 'does not know'],
+      [synced, { at }, 'UNSUPPORTED', 'provisioned by AD'],
+      ['nothing', {}, 'NOT_FOUND', 'no such group'],
+    ])
+      expect((await restore(group, args)).userErrors).toMatchObject([
+        { code, message: expect.stringContaining(text) },
+      ]);
+    proxy.on(/GET \/Users/, scimError(503));
+    expect(codesOf(await post(RESTORE, { id, at }))).toEqual(['UPSTREAM_UNAVAILABLE']);
+    expect(proxy.writes()).toEqual([]);
+  });
+
+  test('gets no role back while someone who must go is still in it', async () => {
+    const directory = await startDirectory();
+    const [ann, bo] = directory.addUsers(2);
+    const id = directory.addGroup('Team', [ann], [], { usage: 'policy', inheritances: [ROLE] });
+    const { restore, one, lines } = await remember(directory);
+    const at = await now();
+    await one(op.REPLACE, { id, input: { displayName: 'Team', members: asMembers([bo]) } });
+    directory.proxy.on(/PATCH/, (call, forward) =>
+      call.body.Operations[0].op === 'remove' ? scimError(403) : forward(),
+    );
+    const partial = await restore(id, { at });
+    expect([partial, userCodes(partial)]).toMatchObject([
+      { added: [ann], removed: [], pending: [bo], fields: [] },
+      ['PARTIALLY_APPLIED'],
+    ]);
+    expect(lines('audit')).toMatchObject([
+      { outcome: 'partial', fields: [], pendingFields: ['usage', 'inheritances'] },
+    ]);
+    directory.proxy.on(/PATCH/, DROP);
+    const unknown = await restore(id, { at });
+    expect([unknown.pending, unknown.fields, userCodes(unknown)]).toEqual([[bo], [], ['OUTCOME_UNKNOWN']]);
+    directory.proxy.heal();
+    expect(await restore(id, { at })).toMatchObject({
+      removed: [bo],
+      fields: ['usage', 'inheritances'],
+      userErrors: [],
+    });
+  });
+
+  test('is not made anew on the word of one 404', async () => {
+    const directory = await startDirectory();
+    const id = directory.addGroup('Team');
+    const { post } = await remember(directory);
+    directory.proxy.on(/GET \/Groups\//, scimError(404), 1);
+    expect(codesOf(await post(RESTORE, { id }))).toEqual(['UPSTREAM_INVALID_RESPONSE']);
+    expect(directory.proxy.writes()).toEqual([]);
+  });
+});
+
+test('it needs the write right and a database', async () => {
+  const plain = await startWorld();
+  const refusal = await plain.one(RESTORE, { id: plain.addGroup('Team'), at: await now() });
+  expect(refusal.userErrors).toMatchObject([
+    { code: 'UNSUPPORTED', message: expect.stringContaining('DATABASE_URL') },
+  ]);
+  expect(plain.proxy.calls).toEqual([]);
+  const readOnly = await startWorld({ READ_ONLY: 'true' });
+  expect(codesOf(await readOnly.post(RESTORE, { id: 'any' }))).toEqual(['FORBIDDEN']);
+  const { post, headersFor } = await startWithJwks();
+  for (const scope of ['groups:own', 'groups:read'])
+    expect(codesOf(await post(RESTORE, { id: 'any' }, await headersFor({ scope })))).toEqual(['FORBIDDEN']);
+});
+
+describe('a deleted group', () => {
+  async function startTeam(options?) {
+    const directory = await startDirectory();
+    const people = directory.addUsers(3);
+    const id = directory.addGroup('Team', people);
+    const parent = directory.addGroup('Parent', [], [id]);
+    const managed = directory.addGroup('Managed', [], [], { managedBy: [delegate(directory, id)] });
+    return { ...directory, directory, people, id, parent, managed, ...(await remember(directory, options)) };
+  }
+
+  test('comes back once, in its places, with a line and an actor for each group', async () => {
+    const team = await startTeam(BUSY);
+    const { id, people, parent, managed, restore, remove, one, lines, memberIds, store, proxy, swept } = team;
+    await remove(id);
+    await swept();
+    proxy.reset();
+    const plan = await restore(id, { dryRun: true });
+    expect([proxy.writes(), (await one(DELETED)).nodes]).toEqual([[], [{ id }]]);
+    const done = await restore(id);
+    const newId = done.group.id;
+    expect({ ...done, group: null }).toEqual(plan);
+    expect(done).toMatchObject({
+      added: sorted(people),
+      parentIds: [parent],
+      managedGroupIds: [managed],
+      userErrors: [],
+    });
+    expect([memberIds(newId), memberIds(parent)]).toEqual([sorted(people), [newId]]);
+    expect(store.groups.get(managed).managedBy).toEqual([delegate(team, newId)]);
+    expect(proxy.writes()).toHaveLength(3);
+    expect(sorted(lines('intent').map(({ groupId }) => String(groupId)))).toEqual(
+      sorted(['null', parent, managed]),
+    );
+    expect(sorted(lines('audit').map((line) => `${line.groupId} ${line.outcome}`))).toEqual(
+      sorted([id, newId, parent, managed].map((each) => `${each} applied`)),
+    );
+    expect((await one(DELETED)).nodes).toEqual([]);
+    for (const groupId of [newId, parent, managed]) {
+      const latest = 'query ($groupId: ID) { groupHistory(groupId: $groupId, first: 1) { nodes { cause } } }';
+      expect((await one(latest, { groupId })).nodes).toEqual([{ cause: 'GATEWAY' }]);
+    }
+
+    await one(op.REMOVE, { id: newId, members: asMembers([people[0]]) });
+    await one(op.REMOVE, { id: parent, members: asMembers([newId]) });
+    proxy.reset();
+    expect(await restore(id)).toMatchObject({
+      group: { id: newId },
+      added: [],
+      parentIds: [],
+      userErrors: [],
+    });
+    expect(proxy.writes()).toEqual([]);
+
+    await remove(newId);
+    expect((await restore(id)).userErrors).toMatchObject([
+      { code: 'CONFLICT', message: expect.stringContaining(newId) },
+    ]);
+    const third = await restore(newId);
+    expect(third).toMatchObject({
+      added: sorted(people.slice(1)),
+      parentIds: [],
+      managedGroupIds: [managed],
+    });
+    expect((await restore(id)).group).toEqual(third.group);
+  });
+
+  test('comes back as it was at a time, and stands in for itself where a living group is restored', async () => {
+    const { id, people, parent, restore, remove, one, memberIds } = await startTeam();
+    const at = await now();
+    await one(op.SYNC, { id, members: [] });
+    await one(op.SYNC, { id: parent, members: [] });
+    await remove(id);
+    expect((await restore(parent, { at })).skipped).toEqual([{ id, reason: 'DELETED' }]);
+    expect(userCodes(await restore(id, { at: await now() }))).toEqual(['INVALID']);
+    const { group, parentIds } = await restore(id, { at });
+    expect([memberIds(group.id), parentIds]).toEqual([sorted(people), []]);
+    expect(await restore(parent, { at })).toMatchObject({ added: [group.id], skipped: [] });
+  });
+
+  test('gets back a place that a poll saw it lose first, but not one that it had left', async () => {
+    const directory = await startDirectory();
+    const { addGroup, removeGroup, store, memberIds } = directory;
+    const id = addGroup('Team');
+    const [parent, former] = [addGroup('Parent', [], [id]), addGroup('Former', [], [id])];
+    const first = await remember(directory, BUSY);
+    store.groups.get(former).members.delete(id);
+    store.touch(store.groups.get(former));
+    await first.swept();
+    await first.swept();
+    await first.swept();
+    await first.close();
+    const polling = { ...first.settings, MIRROR_REFRESH_SECONDS: '3600' };
+    const { restore, one } = await remember(directory, polling);
+    removeGroup(id);
+    const history = 'query ($parent: ID) { groupHistory(groupId: $parent) { nodes { kind } } }';
+    await until(async () => (await one(history, { parent })).nodes.length > 0);
+    const { group, parentIds } = await restore(id);
+    expect([parentIds, memberIds(parent), memberIds(former)]).toEqual([[parent], [group.id], []]);
+  });
+
+  test.each(['outer, inner', 'inner, outer', 'outer with inner'])(
+    'of a cycle, restored as %s, is tied to the other again',
+    async (order) => {
+      const directory = await startDirectory();
+      const { addGroup, store, memberIds } = directory;
+      const inner = addGroup('inner');
+      const outer = addGroup('outer', [], [inner], { managedBy: [delegate(directory, inner)] });
+      store.groups.get(inner).members.set(outer, 'group').set(inner, 'group');
+      const { restore, remove, swept } = await remember(directory, BUSY);
+      await remove(inner);
+      await swept();
+      await remove(outer);
+      for (const step of order.split(', ')) {
+        const results = await Promise.all(
+          step.split(' with ').map((name) => restore({ inner, outer }[name])),
+        );
+        expect(results.flatMap(userCodes)).toEqual([]);
+      }
+      const [[newInner], [newOuter]] = [named(directory, 'inner'), named(directory, 'outer')];
+      expect(memberIds(newOuter.id)).toEqual([newInner.id]);
+      expect(memberIds(newInner.id)).toEqual(sorted([newInner.id, newOuter.id]));
+      expect(newOuter.managedBy).toEqual([delegate(directory, newInner.id)]);
+    },
+  );
+
+  test('is not held up by a machine that is gone', async () => {
+    const directory = await startDirectory();
+    const { store } = directory;
+    const [kept, gone] = ['Kept', 'Gone'].map((displayName) => store.addMachine({ displayName }).id);
+    const members = [kept, gone].map((value) => ({ value, type: 'machine' }));
+    const id = directory.addGroup('Robots', [], [], { members });
+    const { restore, remove, lines } = await remember(directory);
+    await remove(id);
+    store.machines.delete(gone);
+    expect(await restore(id)).toMatchObject({
+      added: [kept],
+      skipped: [{ id: gone, reason: 'DELETED' }],
+      userErrors: [],
+    });
+    expect(lines('audit').flatMap(({ added }) => added)).toEqual([kept]);
+  });
+
+  test('is finished by a second call, which takes nothing away', async () => {
+    const team = await startTeam({ SCIM_MEMBER_CHUNK_SIZE: 2 });
+    const { id, people, parent, restore, remove, proxy, memberIds, one, addUsers } = team;
+    await remove(id);
+    proxy.on(POST, scimError(400), 1);
+    expect(userCodes(await restore(id))).toEqual(['INVALID']);
+    proxy.on(/PATCH/, scimError(403));
+    const first = await restore(id);
+    expect(first).toMatchObject({
+      added: sorted(people).slice(0, 2),
+      pending: sorted(people).slice(2),
+      parentIds: [],
+    });
+    expect(userCodes(first)).toEqual(Array(3).fill('PARTIALLY_APPLIED'));
+    proxy.heal();
+    const [newcomer] = addUsers(1);
+    await one(op.ADD, { id: first.group.id, members: asMembers([newcomer]) });
+    await one(op.UPDATE, { id: first.group.id, input: { displayName: 'Renamed' } });
+    expect(await restore(id)).toMatchObject({
+      group: first.group,
+      added: first.pending,
+      fields: [],
+      parentIds: [parent],
+      userErrors: [],
+    });
+    expect(memberIds(first.group.id)).toEqual(sorted([...people, newcomer]));
+  });
+
+  test('is found after a lost reply, once searches show it', async () => {
+    const team = await startTeam({ SCIM_MEMBER_CHUNK_SIZE: 2 });
+    const { id, people, parent, restore, remove, proxy, memberIds } = team;
+    await remove(id);
+    proxy.on(POST, loseReply);
+    proxy.on(/GET \/Groups$/, (call, forward) =>
+      call.query.filter?.includes('displayName') ? { body: { totalResults: 0, Resources: [] } } : forward(),
+    );
+    for (let calls = 0; calls < 2; calls++) expect(userCodes(await restore(id))).toEqual(['OUTCOME_UNKNOWN']);
+    proxy.heal();
+    const { group, userErrors } = await restore(id);
+    expect([userErrors, named(team, 'Team').length]).toEqual([[], 1]);
+    expect([memberIds(group.id), memberIds(parent)]).toEqual([sorted(people), [group.id]]);
+  });
+
+  test('is not mistaken for a namesake, and is created once the first attempt is known to have made nothing', async () => {
+    takeClock();
+    const team = await startTeam();
+    const { id, people, restore, remove, proxy, addGroup, removeGroup } = team;
+    await remove(id);
+    proxy.on(POST, DROP, 1);
+    expect(userCodes(await restore(id))).toEqual(['OUTCOME_UNKNOWN']);
+    const namesake = addGroup('Team', sorted(people).slice(0, 1));
+    skip(61);
+    proxy.reset();
+    expect((await restore(id)).userErrors).toMatchObject([
+      { code: 'OUTCOME_UNKNOWN', message: expect.stringContaining(namesake) },
+    ]);
+    expect(proxy.writes()).toEqual([]);
+    removeGroup(namesake);
+    expect(await restore(id)).toMatchObject({ added: sorted(people), userErrors: [] });
+  });
+
+  test('is made once by two calls at once', async () => {
+    const team = await startTeam();
+    await team.remove(team.id);
+    // Replicas with no Redis share no lock, so only the store keeps them apart.
+    const other = onPostgres
+      ? await remember(team.directory, { DATABASE_URL: team.settings.DATABASE_URL })
+      : team;
+    await Promise.all([team.restore(team.id), other.restore(team.id)]);
+    const { group, userErrors } = await other.restore(team.id);
+    expect([userErrors, named(team, 'Team').map(({ id }) => id)]).toEqual([[], [group.id]]);
+  });
+
+  test('is finished after a kill between the create and its reply', async () => {
+    const team = await startTeam();
+    const { id, parent, proxy, directory, settings, memberIds } = team;
+    await team.remove(id);
+    await team.post(DELETED);
+    await team.close();
+    const doomed = await serve({ ...directory.settings, ...MIRRORED, ...settings });
+    await mirrorClient(doomed).warm();
+    await until(async () => !(await doomed.post(DELETED)).errors);
+    proxy.on(POST, async (call, forward) => (await forward(), doomed.run.child.kill('SIGKILL'), hang()), 1);
+    await expect(doomed.post(RESTORE, { id })).rejects.toThrow();
+    await doomed.run.exited;
+    const { group, userErrors } = await (await remember(directory, settings)).restore(id);
+    expect([userErrors, named(team, 'Team').length, memberIds(parent)]).toEqual([[], 1, [group.id]]);
+  });
+});
+
+test.each([
+  {},
+  { noPatch: true },
+  { postIgnoresMembers: true, answers204: true },
+  { slimLists: true, removalWipes: true },
+])('it works on a generic directory with %j', async (quirks) => {
+  const directory = await startQuirkyDirectory(quirks);
+  const [ann, bo, cy] = directory.addUsers(3);
+  const id = directory.addGroup('Team', [ann, bo]);
+  const parent = directory.addGroup('Parent', [cy], [id]);
+  const { restore, remove, one } = await remember(directory);
+  const at = await now();
+  await one(op.UPDATE, { id, input: { displayName: 'Oops', externalId: 'x' } });
+  await one(op.ADD, { id, members: asMembers([cy]) });
+  const back = await restore(id, { at });
+  expect(back).toMatchObject({ removed: [cy], lost: [] });
+  expect(await restore(id, { at })).toMatchObject({ userErrors: [] });
+  expect(directory.store.groups.get(id).displayName).toBe('Team');
+  await remove(id);
+  const { group, userErrors } = await restore(id);
+  expect([userErrors, directory.memberIds(group.id)]).toEqual([[], sorted([ann, bo])]);
+  expect(directory.memberIds(parent)).toEqual(expect.arrayContaining([cy, group.id]));
+});

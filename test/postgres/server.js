@@ -1,6 +1,7 @@
 // Jest's global set-up: a real PostgreSQL on loopback, for the length of the run.
-import { execFileSync } from 'node:child_process';
-import { chownSync, existsSync, mkdtempSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
+import { execFileSync, spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { chownSync, existsSync, mkdtempSync, readdirSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -35,8 +36,13 @@ export default async function start() {
   run('pg_ctl', '--wait', '--log=log', '-o', settings, 'start');
 
   process.env.TEST_POSTGRES_URL = `postgres://gateway:${PASSWORD}@127.0.0.1:${port}/postgres`;
-  globalThis.stopPostgres = () => {
-    run('pg_ctl', '--mode=immediate', 'stop');
-    rmSync(folder, { recursive: true, force: true });
-  };
+  // It acts when its input ends, so the server also goes when Jest is killed.
+  const script = 'read -r _; "$0" -D data --mode=immediate stop; rm -r "$1"';
+  const janitor = spawn('sh', ['-c', script, join(bin, 'pg_ctl'), folder], {
+    ...nobody,
+    cwd: folder,
+    detached: true,
+    stdio: ['pipe', 'ignore', 'ignore'],
+  });
+  globalThis.stopPostgres = () => (janitor.stdin.end(), once(janitor, 'exit'));
 }

@@ -1,3 +1,3 @@
-export default function stop() {
-  globalThis.stopPostgres();
+export default async function stop() {
+  await globalThis.stopPostgres();
 }

@@ -138,6 +138,7 @@ async function measure(track, organization) {
   figures.restartSeconds = secondsSince(startedAt);
   figures.restartCalls = (await track.upstreamCalls()) - callsBefore;
   await longestWaitUntil(server, async () => (await latestEventId(server)) > 0);
+  console.error('  pages');
   for (const [name, some] of Object.entries(questions)) {
     const load = { connections: 1, seconds: track.options.seconds };
     figures[name] = median((await track.measure(server, await exchangesOf(server, some), load)).latencies);

@@ -190,6 +190,34 @@ describe('a living group', () => {
     });
   });
 
+  test('loses a role before anyone returns, and gains one only after the others have left', async () => {
+    const directory = await startDirectory();
+    const { proxy, store, memberIds } = directory;
+    const [ann, bo] = directory.addUsers(2);
+    const reader = { ...ROLE, value: 'id_readonly_admin' };
+    const id = directory.addGroup('Team', [ann], [], { usage: 'policy', inheritances: [reader] });
+    const { restore, one } = await remember(directory);
+    const at = await now();
+    const input = { displayName: 'Oops', usage: 'policy', inheritances: [ROLE], members: asMembers([bo]) };
+    await one(op.REPLACE, { id, input });
+    const refuse = (text) =>
+      proxy.on(/PATCH/, (call, forward) =>
+        JSON.stringify(call.body).includes(text) ? scimError(400) : forward(),
+      );
+    const naming = [{ message: expect.stringContaining('`displayName`, `inheritances`') }];
+
+    refuse('inheritances');
+    expect(await restore(id, { at })).toMatchObject({ added: [], fields: [], userErrors: naming });
+    expect(memberIds(id)).toEqual([bo]);
+    proxy.heal();
+    refuse(bo);
+    expect(await restore(id, { at })).toMatchObject({ added: [ann], pending: [bo], userErrors: naming });
+    expect(store.groups.get(id).inheritances).toEqual([]);
+    proxy.heal();
+    expect(await restore(id, { at })).toMatchObject({ removed: [bo], userErrors: [] });
+    expect(store.groups.get(id).inheritances).toMatchObject([reader]);
+  });
+
   test('is not made anew on the word of one 404', async () => {
     const directory = await startDirectory();
     const id = directory.addGroup('Team');
@@ -356,6 +384,111 @@ describe('a deleted group', () => {
     expect(lines('audit').flatMap(({ added }) => added)).toEqual([kept]);
   });
 
+  test('is left unfinished by a refusal that does not point at the machine', async () => {
+    const directory = await startDirectory();
+    const { store, proxy } = directory;
+    const machines = sorted(['A', 'B'].map((displayName) => store.addMachine({ displayName }).id));
+    const members = machines.map((value) => ({ value, type: 'machine' }));
+    const id = directory.addGroup('Robots', [], [], { members });
+    const { restore, remove } = await remember(directory);
+    await remove(id);
+    proxy.on(/PATCH/, scimError(400, 'group is locked for maintenance'));
+    expect(await restore(id)).toMatchObject({
+      pending: machines,
+      skipped: [],
+      userErrors: [{ message: expect.stringContaining('locked for maintenance') }],
+    });
+    proxy.heal();
+    proxy.on(/PATCH/, (call, forward) =>
+      JSON.stringify(call.body).includes(machines[0]) ? scimError(400, 'no such member') : forward(),
+    );
+    expect(await restore(id)).toMatchObject({
+      added: [machines[1]],
+      pending: [],
+      skipped: [{ id: machines[0], reason: 'DELETED' }],
+      userErrors: [],
+    });
+  });
+
+  test('is not given again what was taken from it between two calls', async () => {
+    const directory = await startDirectory();
+    const { store, proxy, memberIds } = directory;
+    const people = sorted(directory.addUsers(3));
+    const managedBy = [delegate(directory, people[1], 'user')];
+    const id = directory.addGroup('Team', people, [], { usage: 'policy', inheritances: [ROLE], managedBy });
+    const { restore, remove, one } = await remember(directory, { SCIM_MEMBER_CHUNK_SIZE: 2 });
+    await remove(id);
+    proxy.on(/PATCH/, scimError(503));
+    const newId = (await restore(id)).group.id;
+    proxy.heal();
+    await one(op.REMOVE, { id: newId, members: asMembers([people[0]]) });
+    await one(op.UPDATE, { id: newId, input: { inheritances: [], managedBy: [] } });
+    expect(await restore(id)).toMatchObject({
+      added: [people[2]],
+      fields: [],
+      skipped: [{ id: people[0], reason: 'REMOVED' }],
+      userErrors: [],
+    });
+    expect(memberIds(newId)).toEqual(people.slice(1));
+    expect(store.groups.get(newId)).toMatchObject({ inheritances: [], managedBy: [] });
+  });
+
+  test('can go further back under its new id, living or deleted', async () => {
+    const { id, people, restore, remove, one, memberIds } = await startTeam();
+    const at = await now();
+    await one(op.SYNC, { id, members: [] });
+    await remove(id);
+    const whileGone = await now();
+    const newId = (await restore(id)).group.id;
+    expect((await restore(id, { at })).userErrors).toMatchObject([
+      { code: 'CONFLICT', message: expect.stringContaining(newId) },
+    ]);
+    expect((await restore(newId, { at: whileGone })).userErrors).toMatchObject([
+      { code: 'INVALID', message: expect.stringContaining('gone by then') },
+    ]);
+    expect(await restore(newId, { at })).toMatchObject({ added: sorted(people), userErrors: [] });
+    await one(op.SYNC, { id: newId, members: [] });
+    await remove(newId);
+    expect(memberIds((await restore(newId, { at })).group.id)).toEqual(sorted(people));
+  });
+
+  test('gets back the delegates who cannot be looked up, and is made even if they are refused', async () => {
+    const directory = await startDirectory();
+    const { store, proxy } = directory;
+    const partner = delegate({ orgId: 'partner-org' }, 'partner-admin', 'user');
+    const robot = delegate(directory, store.addMachine({ displayName: 'Robot' }).id, 'machine');
+    const people = directory.addUsers(1);
+    const id = directory.addGroup('Team', people, [], { managedBy: [partner, robot] });
+    const { restore, remove } = await remember(directory);
+    await remove(id);
+    proxy.on(/POST|PATCH/, (call, forward) =>
+      JSON.stringify(call.body).includes(robot.id) ? scimError(400) : forward(),
+    );
+    expect(await restore(id)).toMatchObject({
+      added: people,
+      fields: ['displayName'],
+      userErrors: [{ message: expect.stringContaining('`managedBy`') }],
+    });
+    proxy.heal();
+    const { group, skipped, userErrors } = await restore(id);
+    expect([skipped, userErrors, store.groups.get(group.id).managedBy]).toEqual([[], [], [partner, robot]]);
+  });
+
+  test('is finished without its place in a provisioned group, and says so', async () => {
+    const directory = await startDirectory();
+    const id = directory.addGroup('Team');
+    const parent = directory.addGroup('Synced', [], [id], { provisionSource: 'AD' });
+    const { restore, remove, one } = await remember(directory);
+    await remove(id);
+    const told = {
+      parentIds: [],
+      userErrors: [{ code: 'UNSUPPORTED', message: expect.stringContaining(parent) }],
+    };
+    expect(await restore(id, { dryRun: true })).toMatchObject(told);
+    expect(await restore(id)).toMatchObject(told);
+    expect((await one(DELETED)).nodes).toEqual([]);
+  });
+
   test('is finished by a second call, which takes nothing away', async () => {
     const team = await startTeam({ SCIM_MEMBER_CHUNK_SIZE: 2 });
     const { id, people, parent, restore, remove, proxy, memberIds, one, addUsers } = team;
@@ -397,6 +530,9 @@ describe('a deleted group', () => {
     const { group, userErrors } = await restore(id);
     expect([userErrors, named(team, 'Team').length]).toEqual([[], 1]);
     expect([memberIds(group.id), memberIds(parent)]).toEqual([sorted(people), [group.id]]);
+    const linesOf = (groupId) => team.lines('audit').filter((line) => line.groupId === groupId);
+    expect(sorted(linesOf(group.id).flatMap(({ added }) => added))).toEqual(sorted(people));
+    expect(linesOf(id).map(({ groupName }) => groupName)).toEqual(['Team', 'Team', 'Team']);
   });
 
   test('is not mistaken for a namesake, and is created once the first attempt is known to have made nothing', async () => {

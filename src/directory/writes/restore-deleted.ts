@@ -1,21 +1,19 @@
 // Makes a deleted group anew, in three steps: create it, fill it, and give it back its places in other groups.
 //
 // The store notes each step once it is done, so a later call takes up only those that are left. People may have
-// used the new group by then, so a step that is taken up again adds what is missing and takes nothing away.
+// used the new group by then, so a step that is taken up again adds only what was never given: restore-resume.ts.
 import { DirectoryError, rethrowUnlessDirectoryError } from '../../model/errors.js';
-import { fieldsOf, namesIn, type GroupFields } from '../../model/group-fields.js';
+import { fieldsOf } from '../../model/group-fields.js';
 import type { GroupRecord } from '../../model/history.js';
-import { isCleared } from '../../model/json.js';
 import { idsOf } from '../../model/lists.js';
 import type { Delegate, MemberReference } from '../../model/resources.js';
-import type { Restoration, Tie } from '../../model/restorations.js';
-import type { Snapshot } from '../../model/source.js';
+import type { Attempt, Restoration, Tie } from '../../model/restorations.js';
+import type { GroupDraft } from '../../model/writes.js';
 import type { Directory } from '../directory.js';
 import { inOwnAccount, outcomeOf, refused } from '../outcome.js';
 import { createOnce, findCreated } from './restore-create.js';
 import {
   assertNotProvisioned,
-  carryOut,
   contentsAt,
   delegateKey,
   differing,
@@ -24,18 +22,23 @@ import {
   livingGroups,
   planRestore,
   preview,
+  provisionerOf,
   readWhole,
   type Contents,
   type Plan,
   type RestoreOutcome,
 } from './restore-plan.js';
+import { onceHeld, onlyNeverGiven } from './restore-resume.js';
 import { brokenTies, Lines, type Memory } from './restore-ties.js';
+import { carryOut } from './restore-write.js';
 
 /** What one group gave to the deleted one. */
 interface Place {
   holderId: string;
   isParent: boolean;
   delegates: Delegate[];
+  /** The other system that keeps the holder, and so alone can give the place back. */
+  provisioner?: string;
 }
 
 /** For one call, in the turn of the deleted group. */
@@ -72,7 +75,7 @@ export class Revival {
     }
     this.outcome.written = { id: idNow, current };
     if (this.at !== undefined && this.at !== earlier.asOf) {
-      const message = `The group has been made anew already, as it was at ${new Date(earlier.asOf).toISOString()}. Leave \`at\` out.`;
+      const message = `The group has been made anew already, as it was at ${new Date(earlier.asOf).toISOString()}. To go to another time, restore its new id, ${JSON.stringify(idNow)}, with that \`at\`.${earlier.finishedAt ? '' : ' To finish this restore, leave `at` out.'}`;
       return { ...this.outcome, userErrors: [{ code: 'CONFLICT', message, field: ['at'] }] };
     }
     return earlier.finishedAt || idNow !== newId ? this.outcome : this.finish(earlier, newId);
@@ -85,24 +88,26 @@ export class Revival {
     const plan = await planRestore(directory, had, undefined, this.lines.standIn);
     if (this.isDryRun) {
       this.outcome = preview(plan);
-      for (const place of await this.places()) this.notePlace(place);
+      for (const place of await this.places()) {
+        if (place.provisioner) this.noteProvisioned(place);
+        else this.notePlace(place);
+      }
       return this.outcome;
     }
 
-    // A machine that is gone would have the create refused, so those come after it.
-    const members = plan.changes.add.filter(({ type }) => type !== 'MACHINE');
-    const draft = { fields: plan.fields, members };
+    const draft = checkedPartOf(plan);
     const made = await createOnce(directory, memory, { groupId: record.id, asOf }, draft, replacing);
     const { restoration, outcome } = made;
-    const sent = { fields: fieldNames(plan.fields), skipped: plan.skipped };
+    const sent = { fields: fieldNames(draft.fields), skipped: plan.skipped };
     if (outcome.written) {
       const { current } = outcome.written;
-      const unset = current && outcome.userErrors.length > 0 ? differing(fieldsOf(current), plan.fields) : {};
+      const unset =
+        current && outcome.userErrors.length > 0 ? differing(fieldsOf(current), draft.fields) : {};
       const fields = sent.fields.filter((name) => !fieldNames(unset).includes(name));
       this.outcome = { ...outcome, ...sent, fields };
       return this.finish(restoration, outcome.written.id, {
         had,
-        isWhole: members.length === plan.changes.add.length,
+        isWhole: draft.members.length === plan.changes.add.length && !plan.unchecked?.length,
       });
     }
 
@@ -141,11 +146,14 @@ export class Revival {
         const had = await this.contents(Math.min(restoration.asOf, this.lastMoment));
         const isAsCreated =
           created?.isWhole && groupsIn(created.had, linesBefore).join() === groupsIn(had, this.lines).join();
-        if (!isAsCreated) await this.fill(newId, had);
+        if (!isAsCreated) await this.fill(newId, had, created ? undefined : restoration.attempt);
         if (!hasFailed()) await advance({ filledAt: Date.now() });
       }
-      for (const place of await this.places()) await this.giveBack(place, newId);
+      const places = await this.places();
+      for (const place of places) if (!place.provisioner) await this.giveBack(place, newId);
       if (!hasFailed()) await advance({ finishedAt: Date.now() });
+      // No repeat could mend these, so they do not keep the restore unfinished.
+      for (const place of places) if (place.provisioner) this.noteProvisioned(place);
     } catch (error) {
       const { message, details } = rethrowUnlessDirectoryError(error);
       this.outcome.userErrors.push({
@@ -157,15 +165,20 @@ export class Revival {
     return this.outcome;
   }
 
-  private async fill(newId: string, had: Contents): Promise<void> {
-    const { directory, isDryRun } = this;
+  /** `unanswered` is the create that made the group, if its reply never came. */
+  private async fill(newId: string, had: Contents, unanswered: Attempt | undefined): Promise<void> {
+    const { directory, memory, isDryRun } = this;
+    let found: MemberReference[] = [];
     const filled = await inOwnAccount(directory, newId, (account) =>
       directory.writer.editGroup(newId, async (editor) => {
         const snapshot = await readWhole(directory, editor);
-        const plan = onlyMissing(await planRestore(directory, had, snapshot, this.lines.standIn), snapshot);
-        return isDryRun ? preview(plan, snapshot.group) : carryOut(editor, account, snapshot, plan);
+        found = snapshot.members;
+        const whole = await planRestore(directory, had, snapshot, this.lines.standIn);
+        const plan = onlyNeverGiven(whole, snapshot.group, await onceHeld(memory.past, newId));
+        return isDryRun ? preview(plan, snapshot.group) : carryOut(editor, account, snapshot.group, plan);
       }),
     );
+    if (unanswered && !isDryRun) this.auditFoundCreate(newId, unanswered, found);
     const { added = [], fields = [], skipped }: RestoreOutcome = filled;
     const before = this.outcome;
     this.outcome = {
@@ -175,6 +188,16 @@ export class Revival {
       fields: [...new Set([...(before.fields ?? []), ...fields])],
       skipped: skipped ?? before.skipped,
     };
+  }
+
+  /** The create's own line could only call its members pending. This one says who arrived. */
+  private auditFoundCreate(newId: string, { fields, memberIds }: Attempt, found: MemberReference[]): void {
+    const sent = new Set(memberIds);
+    const add = found.filter(({ id }) => sent.has(id));
+    if (add.length === 0) return;
+    const account = this.directory.ledger.open({ fields, members: add });
+    account.created(newId);
+    account.ending = { errorCodes: [] };
   }
 
   /** One that fails does not hold up the others. */
@@ -199,7 +222,7 @@ export class Revival {
           delegateKey,
         );
         const fields = differing(fieldsOf(group), { managedBy });
-        return carryOut(editor, account, { group, members: [] }, { fields, changes, skipped: [] });
+        return carryOut(editor, account, group, { fields, changes, skipped: [] });
       }),
     );
     const { added = [], fields = [], userErrors }: RestoreOutcome = given;
@@ -221,6 +244,11 @@ export class Revival {
     if (delegates.length > 0) (this.outcome.managedGroupIds ??= []).push(holderId);
   }
 
+  private noteProvisioned({ holderId, provisioner }: Place): void {
+    const message = `The group ${JSON.stringify(holderId)} is provisioned by ${provisioner}, so the place in it must be restored there.`;
+    this.outcome.userErrors.push({ code: 'UNSUPPORTED', message });
+  }
+
   /** A holder that is deleted too takes the group back when it is restored. */
   private async places(): Promise<Place[]> {
     const { directory, memory, lines, record } = this;
@@ -235,13 +263,17 @@ export class Revival {
     }
     places.delete(lines.standIn(record.id));
     const living = await livingGroups(directory, [...places.keys()]);
-    return [...places.values()].filter(({ holderId }) => living.has(holderId));
+    return [...places.values()].flatMap((place) => {
+      const holder = living.get(place.holderId);
+      return holder ? { ...place, provisioner: provisionerOf(holder) } : [];
+    });
   }
 
   /** As it was last, it also gets the groups that only their own deletion took from it, and that are back. */
   private async contents(asOf: number): Promise<Contents> {
     const { memory, lines, record } = this;
-    const { fields, members } = await contentsAt(memory.past, record, asOf);
+    const recordThen = await lines.recordAt(memory.past, record, asOf);
+    const { fields, members } = await contentsAt(memory.past, recordThen, asOf);
     if (this.at !== undefined) return { fields, members };
     const ties = await brokenTies(memory, lines, 'holder', record.id);
     const asMember = ({ heldId: id, delegate }: Tie): MemberReference[] =>
@@ -259,19 +291,18 @@ export class Revival {
   }
 }
 
+/** Anyone who could not be looked up may be gone, and would have the whole create refused. They come after it. */
+function checkedPartOf({ fields, changes, unchecked = [] }: Plan): Required<GroupDraft> {
+  const { managedBy = [], ...others } = fields;
+  const checked = managedBy?.filter((delegate) => !unchecked.includes(delegate));
+  return {
+    fields: checked?.length ? { ...fields, managedBy: checked } : others,
+    members: changes.add.filter(({ type }) => type !== 'MACHINE'),
+  };
+}
+
 /** The groups that it names, by the ids that they go by. */
 function groupsIn({ fields, members }: Contents, { standIn }: Lines): string[] {
   const delegates = (fields.managedBy ?? []).map(({ principalId: id, type }) => ({ id, type }));
   return idsOf([...members, ...delegates].filter(({ type }) => type === 'GROUP')).map(standIn);
-}
-
-/** It takes nothing away, and leaves a field that has a value as it is, but for adding delegates. */
-function onlyMissing({ fields, changes, skipped }: Plan, { group }: Snapshot): Plan {
-  const held = fieldsOf(group);
-  const blank = namesIn(fields).filter((name) => isCleared(held[name]));
-  const wanted: GroupFields = {
-    ...Object.fromEntries(blank.map((name) => [name, fields[name]])),
-    managedBy: distinct([...(fields.managedBy ?? []), ...group.managedBy], delegateKey),
-  };
-  return { fields: differing(held, wanted), changes: { add: changes.add, remove: [] }, skipped };
 }

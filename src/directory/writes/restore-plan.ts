@@ -1,26 +1,26 @@
-// What a group held at a time, who of that may come back, and the writes that bring it back.
-import { DirectoryError, hasCode, rethrowUnlessDirectoryError } from '../../model/errors.js';
+// What a group held at a time, and who of that may come back.
+import { DirectoryError } from '../../model/errors.js';
 import { attributeOf, fieldsOf, namesIn, type GroupFields } from '../../model/group-fields.js';
 import type { GroupRecord, GroupState, Past } from '../../model/history.js';
-import type { Account } from '../../model/ledger.js';
 import { chunked, idsOf } from '../../model/lists.js';
 import {
   bareGroup,
+  isSameId,
   memberKey,
   type Delegate,
   type Group,
   type MemberReference,
 } from '../../model/resources.js';
 import { BATCH_SIZE, type GroupEditor, type Snapshot } from '../../model/source.js';
-import { idsIn, type Difference, type WriteReport } from '../../model/writes.js';
+import type { Difference } from '../../model/writes.js';
 import { effectBetween } from '../audit/effect.js';
 import type { Directory } from '../directory.js';
-import { itemErrors, outcomeOf, refused, type GroupOutcome } from '../outcome.js';
+import { outcomeOf, type GroupOutcome } from '../outcome.js';
 import { peopleByIds } from '../reads/listings.js';
 
 export interface Skipped {
   id: string;
-  reason: 'DELETED' | 'INACTIVE';
+  reason: 'DELETED' | 'INACTIVE' | 'REMOVED';
 }
 
 export interface RestoreOutcome extends GroupOutcome {
@@ -40,6 +40,8 @@ export interface Plan {
   fields: GroupFields;
   changes: Difference;
   skipped: Skipped[];
+  /** Those in `fields.managedBy` whom no look-up could vouch for. The write is their check. */
+  unchecked?: Delegate[];
 }
 
 const MEMBERS_PER_QUERY = 5000;
@@ -73,9 +75,15 @@ export async function contentsAt(past: Past, record: GroupRecord, time: number):
   return { fields: fieldsOf({ ...bareGroup(id), ...state }), members };
 }
 
-export function assertNotProvisioned({ provisionSource }: Group | GroupState): void {
-  if (!provisionSource || provisionSource.toUpperCase() === 'SCIM') return;
-  const message = `The group is provisioned by ${provisionSource}, so it must be restored there.`;
+/** The other system that keeps this group, if one does. A restore never writes such a group. */
+export function provisionerOf({ provisionSource }: Group | GroupState): string | undefined {
+  return provisionSource && provisionSource.toUpperCase() !== 'SCIM' ? provisionSource : undefined;
+}
+
+export function assertNotProvisioned(group: Group | GroupState): void {
+  const provisioner = provisionerOf(group);
+  if (!provisioner) return;
+  const message = `The group is provisioned by ${provisioner}, so it must be restored there.`;
   throw new DirectoryError('UNSUPPORTED', message, { field: ['id'] });
 }
 
@@ -105,16 +113,20 @@ export async function planRestore(
   const asOwner = (id: string): MemberReference => ({ id, type: 'UNKNOWN' });
   const asDelegate = ({ principalId: id, type }: Delegate): MemberReference => ({ id, type });
   const absent = distinct(members, memberKey).filter(({ id }) => !present.has(id));
+  const returningDelegates = delegates.filter((delegate) => !isDelegate(delegate));
+  const unchecked = await beyondLookUp(directory, returningDelegates);
   const { admit, skipped } = await screen(directory, [
     ...absent,
     ...ownerIds.filter((id) => !isOwner(id)).map(asOwner),
-    ...delegates.filter((delegate) => !isDelegate(delegate)).map(asDelegate),
+    ...returningDelegates.filter((delegate) => !unchecked.includes(delegate)).map(asDelegate),
   ]);
 
   const wanted: GroupFields = {
     ...had.fields,
     ownerIds: ownerIds.filter((id) => isOwner(id) || admit(asOwner(id))),
-    managedBy: distinct(delegates, delegateKey).filter((each) => isDelegate(each) || admit(asDelegate(each))),
+    managedBy: distinct(delegates, delegateKey).filter(
+      (each) => isDelegate(each) || unchecked.includes(each) || admit(asDelegate(each)),
+    ),
   };
   const staying = new Set(idsOf(members));
   assertSameKinds(members, current?.members ?? []);
@@ -126,7 +138,16 @@ export async function planRestore(
       isExact: true,
     },
     skipped,
+    unchecked,
   };
+}
+
+/** This directory shows no machine and no one of another organization, so their absence from it proves nothing. */
+async function beyondLookUp({ source }: Directory, delegates: Delegate[]): Promise<Delegate[]> {
+  const ownOrgId = delegates.some(({ orgId }) => orgId) ? await source.organizationId() : undefined;
+  return delegates.filter(
+    ({ type, orgId }) => type === 'MACHINE' || (orgId && ownOrgId && !isSameId(orgId, ownOrgId)),
+  );
 }
 
 export function delegateKey({ principalId, role }: Delegate): string {
@@ -215,66 +236,4 @@ export function preview({ fields, changes, skipped }: Plan, current?: Group): Re
     pending: [],
   };
   return { ...outcomeOf(report), written: current && report, fields: fieldNames(fields), skipped };
-}
-
-/** Members go first, and fields only once those are right: a role must not reach someone who is about to leave. */
-export async function carryOut(
-  editor: GroupEditor,
-  account: Account,
-  { group }: Snapshot,
-  { fields, changes, skipped }: Plan,
-): Promise<RestoreOutcome> {
-  const setsFields = namesIn(fields).length > 0;
-  if (setsFields) account.intent = { kind: 'set', fields };
-  account.plan(changes);
-
-  let total: WriteReport = { id: group.id, current: group, added: [], removed: [], pending: [] };
-  const take = ({ added = [], removed = [], ...report }: WriteReport): void => {
-    total = {
-      ...report,
-      added: total.added?.concat(added),
-      removed: total.removed?.concat(removed),
-      loss: report.loss ?? total.loss,
-      isPartial: total.isPartial === true || report.isPartial,
-    };
-  };
-  const attempt = (write: Promise<WriteReport>): Promise<WriteReport> =>
-    write.catch((error: unknown) => ({
-      id: group.id,
-      pending: [],
-      failure: rethrowUnlessDirectoryError(error),
-    }));
-
-  // One machine that is gone would have a whole request refused, so they go apart, and then one by one.
-  const gone = new Set<string>();
-  const addMachines = async (add: MemberReference[]): Promise<void> => {
-    if (add.length === 0 || total.failure) return;
-    const { failure, ...report } = await attempt(editor.changeMembers({ add, remove: [] }));
-    const isRefused = hasCode(failure, 'BAD_USER_INPUT');
-    take({ ...report, failure: isRefused ? undefined : failure });
-    if (!isRefused) return;
-    if (add.length === 1) return void idsOf(add).forEach((id) => (gone.add(id), account.toAdd.delete(id)));
-    for (const machine of add) if (!report.added?.includes(machine.id)) await addMachines([machine]);
-  };
-  await addMachines(changes.add.filter(({ type }) => type === 'MACHINE'));
-
-  const others = { ...changes, add: changes.add.filter(({ type }) => type !== 'MACHINE') };
-  if (!total.failure && idsIn(others).length > 0) take(await attempt(editor.changeMembers(others)));
-  const settled = new Set([total.added ?? [], total.removed ?? [], total.loss?.ids ?? [], [...gone]].flat());
-  const pending = [...new Set([...idsIn(changes).filter((id) => !settled.has(id)), ...total.pending])];
-
-  const sendsFields = setsFields && !total.failure;
-  if (sendsFields) take(await attempt(editor.setFields(fields)));
-  const fellShort = total.failure !== undefined || total.ignored !== undefined;
-  // With no sight of the group, the record would take the accepted members for accepted fields.
-  if (total.failure && account.hasChanged && !account.after) account.intent = undefined;
-  const isUnknown = hasCode(total.failure, 'OUTCOME_UNKNOWN');
-  if (isUnknown && !total.isPartial && !total.loss)
-    return { ...refused(itemErrors(total.failure as DirectoryError)), pending, skipped };
-  const unset = fellShort ? differing(fieldsOf(total.current ?? group), fields) : {};
-  return {
-    ...outcomeOf({ ...total, pending }, ['id']),
-    fields: fieldNames(fields).filter((name) => !fieldNames(unset).includes(name)),
-    skipped: [...skipped, ...[...gone].map((id): Skipped => ({ id, reason: 'DELETED' }))],
-  };
 }

@@ -8,7 +8,7 @@
 // Both groups may have been deleted and restored, more than once and in either order. So a tie is between two
 // lines of groups, the latest tie between two lines is the one that counts, and whichever group is restored last
 // puts it back. Each stores its new id before it looks, so of two at once, at least one sees the other.
-import type { Past } from '../../model/history.js';
+import type { GroupRecord, Past } from '../../model/history.js';
 import type { Restoration, Restorations, Tie } from '../../model/restorations.js';
 import { distinct } from './restore-plan.js';
 
@@ -22,6 +22,14 @@ export class Lines {
     for (const id of line) line.add(this.restorations.get(id)?.newGroupId ?? id);
     return [...line].at(-1) as string;
   };
+
+  /** The group that stood for this one at that time: itself, or one that it was restored from. */
+  async recordAt(past: Past, record: GroupRecord, time: number): Promise<GroupRecord> {
+    if (time >= record.knownFrom) return record;
+    const line = [...(await past.groups(this.of(record.id))).values()];
+    const oldestFirst = line.toSorted((left, right) => left.knownFrom - right.knownFrom);
+    return oldestFirst.findLast(({ knownFrom }) => knownFrom <= time) ?? oldestFirst[0] ?? record;
+  }
 
   of(groupId: string): string[] {
     const ids = new Set([groupId, this.standIn(groupId), ...this.restorations.keys()]);

@@ -1,5 +1,6 @@
 // Puts a group back as history knew it. One that has been deleted is made anew, in restore-deleted.ts.
 import { DirectoryError, invalidResponse, noSuchGroup, nullIfNotFound } from '../../model/errors.js';
+import { bareGroup } from '../../model/resources.js';
 import type { GroupEditor } from '../../model/source.js';
 import type { Directory } from '../directory.js';
 import { endingOf, itemErrors, refused, reportingErrors } from '../outcome.js';
@@ -9,7 +10,6 @@ import { Revival } from './restore-deleted.js';
 import {
   assertNotProvisioned,
   badTime,
-  carryOut,
   contentsAt,
   livingGroups,
   planRestore,
@@ -18,6 +18,7 @@ import {
   type RestoreOutcome,
 } from './restore-plan.js';
 import { Lines, type Memory } from './restore-ties.js';
+import { carryOut } from './restore-write.js';
 
 interface RestoreArguments {
   id: string;
@@ -74,6 +75,8 @@ async function restoreInTurn(
   if (!snapshot) {
     if (!isGoneAsKnown && !(await isGone())) throw invalidResponse('both shows this group and denies it');
     if (!known) throw noSuchGroup();
+    // No read can give its audit line a name.
+    directory.ledger.of(id).saw({ ...bareGroup(id), displayName: known.state.displayName });
     const outcome = await new Revival(directory, memory, known, at, isDryRun).run();
     // Whoever was lost is in the line of the group that lost them.
     directory.ledger.of(id).ending = endingOf({ ...outcome, lost: [] });
@@ -86,11 +89,12 @@ async function restoreInTurn(
     throw badTime('The directory still shows this group, so `at` must say how far to go back.');
   const record = known ?? (await past.groups([group.id])).get(group.id);
   if (!record) throw badTime('The history does not know this group yet.');
-  const had = await contentsAt(past, record, at);
-  const plan = await planRestore(directory, had, snapshot, new Lines(await restorations.all()).standIn);
+  const lines = new Lines(await restorations.all());
+  const had = await contentsAt(past, await lines.recordAt(past, record, at), at);
+  const plan = await planRestore(directory, had, snapshot, lines.standIn);
   const account = directory.ledger.of(id);
   account.plan(plan.changes);
   const refusal = refusedForRemovals(plan.changes, maxRemovals);
   if (refusal) return { ...refusal, skipped: plan.skipped };
-  return isDryRun ? preview(plan, group) : carryOut(editor, account, snapshot, plan);
+  return isDryRun ? preview(plan, group) : carryOut(editor, account, group, plan);
 }

@@ -352,7 +352,8 @@ export type GroupPayload = {
 
 export type GroupSkipReason =
   | 'DELETED'
-  | 'INACTIVE';
+  | 'INACTIVE'
+  | 'REMOVED';
 
 export type GroupSkippedMember = {
   __typename?: 'GroupSkippedMember';

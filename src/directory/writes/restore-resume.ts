@@ -1,0 +1,58 @@
+// What a restore that is taken up again may still give to the new group.
+//
+// People may have used the group in between. What it lacks was either never given, or was given and then taken away
+// on purpose. Its own history tells which. The invariant: a repeat takes nothing away, and gives nothing twice.
+import { attributeOf, fieldsOf, namesIn, type GroupFields } from '../../model/group-fields.js';
+import type { GroupEvent, Past } from '../../model/history.js';
+import { isCleared } from '../../model/json.js';
+import type { Delegate, Group } from '../../model/resources.js';
+import { delegateKey, differing, distinct, type Plan, type Skipped } from './restore-plan.js';
+
+const EVENTS_PER_QUERY = 5000;
+
+/** What a group has had at some time, so that whatever it lacks of this was taken away. */
+export interface OnceHeld {
+  memberIds: Set<string>;
+  /** As named on a `Group`. */
+  fields: Set<string>;
+  delegateKeys: Set<string>;
+}
+
+export async function onceHeld(past: Past, groupId: string): Promise<OnceHeld> {
+  const held: OnceHeld = { memberIds: new Set(), fields: new Set(), delegateKeys: new Set() };
+  let last: GroupEvent | undefined;
+  for (let hasMore = true; hasMore;) {
+    const after = last && { at: last.at, id: last.id };
+    const { nodes, hasNextPage } = await past.events({ groupId, after, first: EVENTS_PER_QUERY });
+    for (const { kind, member, fields } of nodes) {
+      if (kind === 'MEMBER_REMOVED' && member) held.memberIds.add(member.id);
+      for (const { name, before } of fields) {
+        if (isCleared(before)) continue;
+        held.fields.add(name);
+        if (name === 'managedBy')
+          for (const delegate of before as Delegate[]) held.delegateKeys.add(delegateKey(delegate));
+      }
+    }
+    [last, hasMore] = [nodes.at(-1), hasNextPage];
+  }
+  return held;
+}
+
+/** A field that has a value is left as it is, but for adding delegates. */
+export function onlyNeverGiven({ fields, changes, skipped }: Plan, group: Group, once: OnceHeld): Plan {
+  const held = fieldsOf(group);
+  const neverSet = namesIn(fields).filter(
+    (name) => isCleared(held[name]) && !once.fields.has(attributeOf(name)),
+  );
+  const newDelegates = (fields.managedBy ?? []).filter((each) => !once.delegateKeys.has(delegateKey(each)));
+  const wanted: GroupFields = {
+    ...Object.fromEntries(neverSet.map((name) => [name, fields[name]])),
+    managedBy: distinct([...newDelegates, ...group.managedBy], delegateKey),
+  };
+  const takenOut = changes.add.filter(({ id }) => once.memberIds.has(id));
+  return {
+    fields: differing(held, wanted),
+    changes: { add: changes.add.filter(({ id }) => !once.memberIds.has(id)), remove: [] },
+    skipped: [...skipped, ...takenOut.map(({ id }): Skipped => ({ id, reason: 'REMOVED' }))],
+  };
+}

@@ -1,0 +1,145 @@
+// Sends a restore's plan to one group, in an order that is safe wherever it stops.
+//
+// A group's roles reach its members. Say a bad sync put Bo in Ann's place and swapped the role Reader for Admin.
+// If Ann came back first she would be an Admin, and if Reader came back first Bo would get it. So the order is:
+// revoke roles, change members, set the other fields. The invariant: no step gives anyone a role that they
+// neither had before the restore nor should have after it.
+import { hasCode, rethrowUnlessDirectoryError, type DirectoryError } from '../../model/errors.js';
+import { fieldsOf, namesIn, type GroupFields } from '../../model/group-fields.js';
+import type { Account } from '../../model/ledger.js';
+import type { Group, MemberReference } from '../../model/resources.js';
+import type { GroupEditor } from '../../model/source.js';
+import { idsIn, type Difference, type WriteReport } from '../../model/writes.js';
+import { effectBetween } from '../audit/effect.js';
+import { itemErrors, outcomeOf, refused, type UserError } from '../outcome.js';
+import { differing, fieldNames, type Plan, type RestoreOutcome, type Skipped } from './restore-plan.js';
+
+const NO_SUCH_MEMBER =
+  /\b(no such|unknown) (member|machine)\b|\b(member|machine) (was |is )?(not found|does not exist)/i;
+
+export async function carryOut(
+  editor: GroupEditor,
+  account: Account,
+  group: Group,
+  { fields, changes, skipped }: Plan,
+): Promise<RestoreOutcome> {
+  if (namesIn(fields).length > 0) account.intent = { kind: 'set', fields };
+  account.plan(changes);
+
+  const steps = new Steps(editor, group);
+  const isMachine = ({ type }: MemberReference): boolean => type === 'MACHINE';
+  if (changes.add.length > 0) await steps.setFields(revocations(steps.held, fields));
+  await steps.addMachines(changes.add.filter(isMachine));
+  await steps.changeMembers({ ...changes, add: changes.add.filter((member) => !isMachine(member)) });
+  await steps.setFields(differing(steps.held, fields));
+
+  const { total, goneMachines } = steps;
+  const { added = [], removed = [], loss } = total;
+  const failure = total.failure ?? steps.machineRefusal;
+  for (const id of goneMachines) account.toAdd.delete(id);
+  // With no sight of the group, the record would take the accepted members for accepted fields.
+  if (total.failure && account.hasChanged && !account.after) account.intent = undefined;
+
+  const settled = new Set([...added, ...removed, ...(loss?.ids ?? []), ...goneMachines]);
+  const pending = [...new Set([...idsIn(changes), ...total.pending])].filter((id) => !settled.has(id));
+  const unset = fieldNames(differing(steps.held, fields));
+  const isAllInDoubt = failure?.code === 'OUTCOME_UNKNOWN' && !total.isPartial && !loss;
+  const outcome = isAllInDoubt
+    ? { ...refused(itemErrors(failure)), pending }
+    : outcomeOf({ ...total, failure, pending }, ['id']);
+  return {
+    ...outcome,
+    userErrors: outcome.userErrors.map((error) => namingFields(error, unset)),
+    fields: fieldNames(fields).filter((name) => !unset.includes(name)),
+    skipped: [...skipped, ...goneMachines.map((id): Skipped => ({ id, reason: 'DELETED' }))],
+  };
+}
+
+/** The write that takes away the roles that must go, and grants none. Empty if none must go. */
+function revocations(held: GroupFields, wanted: GroupFields): GroupFields {
+  const revoked = effectBetween(held, wanted).roles?.revoked ?? [];
+  if (revoked.length === 0) return {};
+  return { inheritances: held.inheritances?.filter((role) => !revoked.includes(role)) };
+}
+
+function namingFields(error: UserError, unset: string[]): UserError {
+  if (unset.length === 0 || error.code === 'MEMBERS_LOST') return error;
+  const names = unset.map((name) => `\`${name}\``).join(', ');
+  return { ...error, message: `Fields still to be restored: ${names}. ${error.message}` };
+}
+
+/** Only a refusal that points at the machine shows it to be gone. One of the group, such as a lock, does not. */
+function pointsAt(machineId: string, { message, details }: DirectoryError): boolean {
+  const words = message.toLowerCase().split(/[^\w-]+/);
+  return details.status === 404 || words.includes(machineId.toLowerCase()) || NO_SUCH_MEMBER.test(message);
+}
+
+/** Adds up the reports of several writes. Once one has fallen short, the rest are not sent. */
+class Steps {
+  total: WriteReport;
+  /** The fields that the group is known to have. */
+  held: GroupFields;
+  readonly goneMachines: string[] = [];
+  /** A machine was refused for some other reason. That is an error, but holds up no one else. */
+  machineRefusal?: DirectoryError;
+
+  constructor(
+    private readonly editor: GroupEditor,
+    group: Group,
+  ) {
+    this.total = { id: group.id, current: group, added: [], removed: [], pending: [] };
+    this.held = fieldsOf(group);
+  }
+
+  async setFields(fields: GroupFields): Promise<void> {
+    if (this.hasStopped || namesIn(fields).length === 0) return;
+    const report = await this.attempt(this.editor.setFields(fields));
+    this.take(report);
+    if (!this.hasStopped) this.held = { ...this.held, ...fields };
+    else if (report.current) this.held = fieldsOf(report.current);
+  }
+
+  async changeMembers(changes: Difference): Promise<void> {
+    if (this.hasStopped || idsIn(changes).length === 0) return;
+    this.take(await this.attempt(this.editor.changeMembers(changes)));
+  }
+
+  /** One machine that is gone has a whole request refused, so after a refusal they go one by one. */
+  async addMachines(machines: MemberReference[]): Promise<void> {
+    const [first] = machines;
+    if (this.hasStopped || !first) return;
+    const report = await this.attempt(this.editor.changeMembers({ add: machines, remove: [] }));
+    const { failure, added = [] } = report;
+    if (!failure || !hasCode(failure, 'BAD_USER_INPUT')) return this.take(report);
+
+    this.take({ ...report, failure: undefined });
+    if (machines.length > 1) {
+      for (const machine of machines) if (!added.includes(machine.id)) await this.addMachines([machine]);
+    } else if (pointsAt(first.id, failure)) this.goneMachines.push(first.id);
+    else this.machineRefusal ??= failure;
+  }
+
+  private get hasStopped(): boolean {
+    return this.total.failure !== undefined || this.total.ignored !== undefined;
+  }
+
+  private attempt(write: Promise<WriteReport>): Promise<WriteReport> {
+    const { id } = this.total;
+    return write.catch((error: unknown) => ({
+      id,
+      pending: [],
+      failure: rethrowUnlessDirectoryError(error),
+    }));
+  }
+
+  private take({ added = [], removed = [], ...report }: WriteReport): void {
+    const { total } = this;
+    this.total = {
+      ...report,
+      added: total.added?.concat(added),
+      removed: total.removed?.concat(removed),
+      loss: report.loss ?? total.loss,
+      isPartial: total.isPartial === true || report.isPartial,
+    };
+  }
+}

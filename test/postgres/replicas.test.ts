@@ -1,0 +1,215 @@
+// The history beside a real Redis: two replicas on PostgreSQL, and one server on SQLite.
+import { join } from 'node:path';
+import { describe, expect, jest, test } from '@jest/globals';
+import { brief, ELSEWHERE, moment, numberedWrite, originOf, serveHistory } from '../support/history.js';
+import { BUSY } from '../support/mirror.js';
+import * as op from '../support/operations.js';
+import { DROP } from '../support/proxy.js';
+import { startReceiver } from '../support/receiver.js';
+import { redisOnFreePort } from '../support/redis.js';
+import { freshDatabaseUrl, freshFolder } from '../support/store.js';
+import { asMembers, idsOf, sorted, startDirectory, times, until } from '../support/world.js';
+
+jest.setTimeout(120_000);
+
+const kindOf = (joins) => (joins ? 'MEMBER_ADDED' : 'MEMBER_REMOVED');
+const inAnyOrder = (entries) => sorted(entries.map((entry) => JSON.stringify(entry)));
+
+/** The first replica is the one that sweeps. Each group starts with the first ten of the forty people. */
+async function startReplicas(count, DATABASE_URL) {
+  const [directory, receiver] = [await startDirectory(), await startReceiver()];
+  const people = directory.addUsers(40);
+  const groups = times(3, (index) => directory.addGroup(`Team ${index}`, people.slice(0, 10)));
+  const { url, startRedis, ask } = await redisOnFreePort();
+  let redis = await startRedis();
+  const settings = {
+    ...BUSY,
+    MIRROR_REFRESH_SECONDS: 0.1,
+    MIRROR_POLL_SECONDS: 0.1,
+    ...receiver.settings,
+    DATABASE_URL,
+    REDIS_URL: url,
+    REQUEST_DEADLINE_SECONDS: 4,
+    SCIM_TIMEOUT_SECONDS: 2,
+  };
+  const replicas = [];
+  async function startReplica() {
+    const replica = await serveHistory(directory, settings);
+    await replica.warm();
+    await replica.caughtUp();
+    return replica;
+  }
+  while (replicas.length < count) replicas.push(await startReplica());
+
+  /** Each event that the history must hold, as its change and its origin. */
+  const expected = [];
+  /** Each settled moment, with the members of each group then. */
+  const moments = [];
+  let writes = 0;
+
+  function post(replica, id, person, joins) {
+    const { headers, origin } = numberedWrite(writes++);
+    expected.push([[kindOf(joins), id, person], origin]);
+    return replica.one(joins ? op.ADD : op.REMOVE, { id, members: asMembers([person]) }, headers);
+  }
+
+  return {
+    ...directory,
+    receiver,
+    people,
+    groups,
+    replicas,
+    startReplica,
+    flushRedis: () => ask((client) => client.flushall()),
+    stopRedis: () => (redis.child.kill('SIGKILL'), redis.exited),
+    startRedis: async () => void (redis = await startRedis()),
+
+    /** These three make a person join a group, or leave it if they are in it. */
+    async toggle(replica, id, person) {
+      const joins = !directory.memberIds(id).includes(person);
+      expect((await post(replica, id, person, joins))[joins ? 'added' : 'removed']).toEqual([person]);
+    },
+    async toggleAndDie(replica, id, person) {
+      directory.proxy.on(
+        /PATCH/,
+        async (_, forward) => (await forward(), await replica.end('SIGKILL'), DROP),
+        1,
+      );
+      await expect(post(replica, id, person, !directory.memberIds(id).includes(person))).rejects.toThrow();
+    },
+    toggleOutside(id, person) {
+      const group = directory.store.groups.get(id);
+      const joins = !group.members.delete(person);
+      if (joins) group.members.set(person, 'user');
+      directory.store.touch(group);
+      expected.push([[kindOf(joins), id, person], ELSEWHERE]);
+    },
+
+    /** Waits for the history to catch up, and holds all of it, and the webhooks, against what happened. */
+    async expectWholeHistory(...readers) {
+      const [reader] = readers;
+      await until(async () => (await reader.events().catch(() => [])).length >= expected.length).catch(
+        () => {},
+      );
+      await reader.swept();
+      await reader.swept();
+      await reader.caughtUp();
+      const events = await reader.events();
+      expect(inAnyOrder(events.map((event) => [brief(event), originOf(event)]))).toEqual(
+        inAnyOrder(expected),
+      );
+      moments.push({ time: await moment(), members: groups.map(directory.memberIds), events });
+      for (const each of readers) {
+        await each.warm();
+        await each.caughtUp();
+        expect(await each.events()).toEqual(events);
+        for (const { time, members, events: earlier } of moments) {
+          expect(events.slice(0, earlier.length)).toEqual(earlier);
+          expect(await Promise.all(groups.map((id) => each.membersAt(id, time)))).toEqual(members);
+        }
+      }
+      // At least once: a sender that was killed may not have noted its last batch.
+      const delivered = () => [...new Set(idsOf(receiver.taken))];
+      await until(() => delivered().length >= events.length);
+      expect(delivered()).toEqual(idsOf(events));
+      return events;
+    },
+  };
+}
+
+describe('two replicas on PostgreSQL', () => {
+  const start = async () => startReplicas(2, await freshDatabaseUrl());
+
+  test('record writes through both at once, each with its actor, and send each webhook once', async () => {
+    const { replicas, groups, people, receiver, toggle, toggleOutside, expectWholeHistory } = await start();
+    // A slow receiver gives a second sender the time to overlap the first.
+    let [open, mostOpen] = [0, 0];
+    receiver.reply = (response, number) => {
+      receiver.taken.push(...receiver.tries[number - 1].body.data.events);
+      mostOpen = Math.max(mostOpen, ++open);
+      setTimeout(() => (open--, response.writeHead(204).end()), 600);
+    };
+    await Promise.all(
+      replicas.map(async (replica, side) => {
+        for (let turn = 0; turn < 18; turn++) {
+          await toggle(replica, groups[turn % 2], people[8 * side + (turn % 3)]);
+          toggleOutside(groups[turn % 3], people[20 + 10 * side + Math.floor(turn / 3)]);
+        }
+      }),
+    );
+    const events = await expectWholeHistory(...replicas);
+    expect([idsOf(receiver.taken), mostOpen]).toEqual([idsOf(events), 1]);
+  });
+
+  test.each([
+    ['the one that sweeps', 0],
+    ['the other', 1],
+  ])('lose no event and no actor when %s is killed in a write', async (_, index) => {
+    const { replicas, groups, people, toggle, toggleOutside, expectWholeHistory, ...world } = await start();
+    const [doomed, survivor] = [replicas[index], replicas[1 - index]];
+    await toggle(survivor, groups[0], people[0]);
+    await toggle(doomed, groups[0], people[10]);
+    await world.toggleAndDie(doomed, groups[1], people[1]);
+    toggleOutside(groups[1], people[2]);
+    await toggle(survivor, groups[2], people[11]);
+    await expectWholeHistory(survivor);
+
+    const successor = await world.startReplica();
+    await toggle(successor, groups[0], people[0]);
+    await expectWholeHistory(successor, survivor);
+  });
+});
+
+describe.each([
+  ['two replicas on PostgreSQL', async () => startReplicas(2, await freshDatabaseUrl())],
+  ['one server on SQLite', () => startReplicas(1, `file:${join(freshFolder(), 'gateway.db')}`)],
+])('with %s, the history catches up', (_, start) => {
+  test('when Redis is flushed again and again among changes', async () => {
+    const { replicas, groups, people, toggle, toggleOutside, expectWholeHistory, flushRedis } = await start();
+    await toggle(replicas[0], groups[0], people[39]);
+    await expectWholeHistory(...replicas);
+    for (let turn = 0; turn < 18; turn++) {
+      const writing = toggle(replicas[turn % replicas.length], groups[turn % 3], people[turn]);
+      if (turn % 4 === 1) await flushRedis();
+      toggleOutside(groups[(turn + 1) % 3], people[turn]);
+      await writing;
+      if (turn % 8 === 7) await replicas[0].swept();
+    }
+    await expectWholeHistory(...replicas);
+  });
+
+  test('when Redis is away during changes and comes back empty, and is read meanwhile', async () => {
+    const { replicas, groups, people, toggle, toggleOutside, expectWholeHistory, ...world } = await start();
+    await toggle(replicas[0], groups[0], people[0]);
+    const stored = await expectWholeHistory(...replicas);
+    await world.stopRedis();
+    for (const [index, replica] of replicas.entries()) {
+      await toggle(replica, groups[index], people[1]);
+      await toggle(replica, groups[index], people[11]);
+      expect(await replica.events()).toEqual(stored);
+    }
+    toggleOutside(groups[2], people[2]);
+    await world.startRedis();
+    await toggle(replicas.at(-1), groups[2], people[12]);
+    await expectWholeHistory(...replicas);
+  });
+
+  test('with no false removal, when the first sweeps after a flush lack a group and empty another', async () => {
+    const { replicas, groups, people, proxy, toggleOutside, expectWholeHistory, flushRedis } = await start();
+    let isWrong = true;
+    replicas[0].run.child.kill('SIGSTOP');
+    proxy.edit(/GET \/Groups$/, (body) => {
+      if (!isWrong) return;
+      body.Resources = body.Resources.filter(({ id }) => id !== groups[0]);
+      body.totalResults = body.itemsPerPage = body.Resources.length;
+      for (const group of body.Resources) if (group.id === groups[1]) group.members = [];
+    });
+    await flushRedis();
+    replicas[0].run.child.kill('SIGCONT');
+    toggleOutside(groups[2], people[0]);
+    await until(async () => (await replicas[0].events().catch(() => [])).length > 0);
+    await replicas[0].swept();
+    isWrong = false;
+    await expectWholeHistory(...replicas);
+  });
+});

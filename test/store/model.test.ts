@@ -1,0 +1,213 @@
+// The mirror's model with a history: random changes, while the gateway is stopped, killed and started again.
+// MODEL_RUNS sets how many sequences.
+//
+// A moment is settled once the mirror has seen all that happened before it. Between two such moments, a change
+// that is undone may go unseen. So the events of one membership must be some of its changes, in their order, and
+// must include each one that the gateway made with no other hand in it.
+import { expect, test } from '@jest/globals';
+import { brief, ELSEWHERE, moment, numberedWrite, originOf, serveHistory } from '../support/history.js';
+import { checkModel } from '../support/model.js';
+import { DROP } from '../support/proxy.js';
+import {
+  below,
+  CHANGE_KINDS,
+  changesBetween,
+  graphOf,
+  mirrored,
+  MODEL_SETTINGS,
+  plain,
+  replay,
+  sequenceOf,
+  setScene,
+} from '../support/random-changes.js';
+import { freshDatabaseUrl, onPostgres, onServer } from '../support/store.js';
+import { idsOf, sorted, startDirectory, until } from '../support/world.js';
+
+const RUNS = Number(process.env.MODEL_RUNS ?? 3);
+// A write that was killed keeps its group in doubt for as long as these two allow it.
+const SETTINGS = { ...MODEL_SETTINGS, REQUEST_DEADLINE_SECONDS: 1.5, SCIM_TIMEOUT_SECONDS: 1 };
+
+/** Just after a write, so that its recording may be under way. Something then changes during the downtime. */
+const endBy = (signal) => async (model, step) => {
+  await model.change({ ...step, kind: 'sync', by: 'gateway' });
+  await model.end(signal);
+  const kind = ['nest', 'create', 'delete', 'remove'][step.other % 4];
+  await model.change({ ...step, kind, by: 'outside', group: step.group + 1 });
+};
+
+/** The steps beside CHANGE_KINDS. A gateway that is down stays so until a step needs it. */
+const STEPS = {
+  settle: (model) => model.settle(),
+  stop: endBy('SIGTERM'),
+  kill: endBy('SIGKILL'),
+  killInWrite(model, step) {
+    const kind = ['sync', 'nest', 'create', 'delete'][(step.group + step.other) % 4];
+    const writeFault = async (_, forward) => (await forward(), await model.end('SIGKILL'), DROP);
+    return model.change({ ...step, kind, by: 'gateway', writeFault });
+  },
+};
+const sequence = sequenceOf([...CHANGE_KINDS, ...CHANGE_KINDS, 'settle', ...Object.keys(STEPS)], {
+  minLength: 18,
+  maxLength: 24,
+});
+
+/** Whether a write asked for a change, which it then may be credited with though someone else made it. */
+function asksFor({ kind, id, member, joins, whole }, [change, groupId, memberId]) {
+  if (kind === 'create') return false;
+  if (kind === 'delete') return change !== 'MEMBER_ADDED' && (groupId === id || memberId === id);
+  if (groupId !== id || !memberId) return false;
+  if (kind === 'sync' || kind === 'replace') return whole.includes(memberId) === (change === 'MEMBER_ADDED');
+  return memberId === member && joins === (change === 'MEMBER_ADDED');
+}
+
+const subjectOf = ([, ...ids]) => ids.join(' ');
+
+class Model {
+  gateway;
+  /** `{ target, origin, isSure, isKilled, period }`, where `period` is the number of settled moments before. */
+  writes = [];
+  /** `{ change, write, from, period }`. It happened after `from`, and has no `write` if it was made outside. */
+  happened = [];
+  /** `{ time, graph, events }`, as they were then. */
+  moments = [];
+
+  constructor(directory, scene, databaseUrl, tally) {
+    Object.assign(this, { directory, scene, databaseUrl, tally });
+  }
+
+  async running() {
+    if (this.gateway) return this.gateway;
+    // This saves the wait for a killed holder's leases to lapse.
+    if (onPostgres && this.moments.length > 0) await onServer(this.databaseUrl, 'delete from leases');
+    this.scene.forgetReplies();
+    return (this.gateway = await serveHistory(this.directory, {
+      ...SETTINGS,
+      DATABASE_URL: this.databaseUrl,
+    }));
+  }
+
+  async end(signal) {
+    const { gateway } = this;
+    if (!gateway) return;
+    this.gateway = undefined;
+    expect(await gateway.end(signal)).toBe(signal === 'SIGTERM' ? 0 : null);
+    this.tally[signal]++;
+  }
+
+  async change(step) {
+    const gateway = step.by === 'gateway' && step.kind !== 'deletePerson' ? await this.running() : undefined;
+    const [before, from, period] = [graphOf(this.directory), Date.now(), this.moments.length];
+    const { headers, origin } = numberedWrite(this.writes.length);
+    let reply;
+    const target = await this.scene.change(step, async (query, variables) => {
+      reply = await gateway.post(query, variables, headers).catch((error) => {
+        if (this.gateway) throw error;
+      });
+    });
+    const isSure = reply && !reply.errors && !step.writeFault;
+    const write = target && { target, origin, isSure, isKilled: !reply, period };
+    if (write) this.writes.push(write);
+    for (const change of changesBetween(before, graphOf(this.directory))) {
+      this.happened.push({ change, write, from, period });
+      if (!this.gateway) this.tally[write ? 'byKilledWrite' : 'inDowntime']++;
+    }
+  }
+
+  async settle() {
+    const gateway = await this.running();
+    const graph = graphOf(this.directory);
+    await this.scene.lagPassed();
+    await gateway.swept();
+    await gateway.swept();
+    const truth = new Map(Object.entries(plain(graph)));
+    const isLevel = (held = {}) =>
+      Object.keys(held).length === truth.size &&
+      [...truth].every(([id, members]) => held[id]?.join() === members.join());
+    await until(async () => isLevel(await mirrored(gateway)));
+    await gateway.caughtUp();
+    this.moments.push({ time: await moment(), graph, events: await gateway.events() });
+  }
+
+  /** Call it just after `settle`. */
+  async check() {
+    const { gateway, moments, tally } = this;
+    const { events, graph: present } = moments.at(-1);
+    expect([moments[0].events, new Set(idsOf(events)).size]).toEqual([[], events.length]);
+    for (const [period, { time, graph, events: known }] of moments.entries()) {
+      expect(events.filter(({ at }) => at <= time)).toEqual(known);
+      expect(plain(replay(structuredClone(moments[0].graph), known.map(brief)))).toEqual(plain(graph));
+      for (const id of present.keys()) {
+        expect([id, await gateway.membersAt(id, time)]).toEqual([id, sorted(graph.get(id) ?? [])]);
+        expect([id, await gateway.membersAt(id, time, true)]).toEqual([id, sorted(below(graph, id))]);
+      }
+      if (period > 0) this.checkPeriod(period, known.slice(moments[period - 1].events.length));
+    }
+    const deleted = events.filter(({ kind }) => kind === 'GROUP_DELETED');
+    const { nodes } = await gateway.one('{ deletedGroups { nodes { id actor { kind id } } } }');
+    expect(Object.fromEntries(nodes.map(({ id, actor }) => [id, actor]))).toEqual(
+      Object.fromEntries(deleted.map(({ groupId, actor }) => [groupId, actor])),
+    );
+    tally.deletions += deleted.length;
+    for (const { cause } of events) tally[cause]++;
+  }
+
+  checkPeriod(period, events) {
+    const happened = this.happened.filter((one) => one.period === period);
+    const subjects = [...happened.map(({ change }) => change), ...events.map(brief)].map(subjectOf);
+    for (const subject of new Set(subjects)) {
+      const changes = happened.filter(({ change }) => subjectOf(change) === subject);
+      const itsEvents = events.filter((event) => subjectOf(brief(event)) === subject);
+      let next = 0;
+      for (const one of changes) if (next < itsEvents.length && this.explains(one, itsEvents[next])) next++;
+      const mustAllShow = changes.every(({ write }) => write?.isSure);
+      if (next < itsEvents.length || (mustAllShow && next < changes.length)) {
+        const writes = this.writes.filter((write) => write.period >= period - 1);
+        throw new Error(`The events do not fit: ${JSON.stringify({ changes, itsEvents, writes }, null, 1)}`);
+      }
+    }
+  }
+
+  explains({ change, write, from, period }, event) {
+    if (event.kind !== change[0] || Date.parse(event.at) < from) return false;
+    // A killed write never says that it has ended, so its claim lasts longer.
+    const rivals = this.writes.filter(
+      (rival) =>
+        (rival.period === period || (rival.isKilled && rival.period < period)) &&
+        asksFor(rival.target, change),
+    );
+    const origins = [write?.origin ?? ELSEWHERE, ...rivals.map(({ origin }) => origin)];
+    return origins.map((origin) => JSON.stringify(origin)).includes(JSON.stringify(originOf(event)));
+  }
+}
+
+test(
+  `membersAt gives each settled moment and each event is there once, in ${RUNS} sequences`,
+  async () => {
+    const directory = await startDirectory();
+    const counted = [
+      'GATEWAY',
+      'ELSEWHERE',
+      'SIGTERM',
+      'SIGKILL',
+      'byKilledWrite',
+      'inDowntime',
+      'deletions',
+    ];
+    const tally = Object.fromEntries([...counted, 'lagged'].map((name) => [name, 0]));
+
+    async function run({ steps, ...quirks }) {
+      const model = new Model(directory, setScene(directory, quirks, tally), await freshDatabaseUrl(), tally);
+      await model.settle();
+      for (const step of steps) {
+        model.scene.failNextRead(step);
+        await (STEPS[step.kind] ? STEPS[step.kind](model, step) : model.change(step));
+      }
+      await model.settle();
+      await model.check();
+      await model.gateway.end('SIGKILL');
+    }
+
+    await checkModel(sequence, run, { runs: RUNS, tally });
+  },
+  60_000 + RUNS * 40_000,
+);

@@ -8,7 +8,7 @@ import { DROP } from '../support/proxy.js';
 import { startReceiver } from '../support/receiver.js';
 import { redisOnFreePort } from '../support/redis.js';
 import { freshDatabaseUrl, freshFolder } from '../support/store.js';
-import { asMembers, idsOf, sorted, startDirectory, times, until } from '../support/world.js';
+import { asMembers, codesOf, idsOf, sorted, startDirectory, times, until } from '../support/world.js';
 
 jest.setTimeout(120_000);
 
@@ -50,7 +50,7 @@ async function startReplicas(count, DATABASE_URL) {
   function post(replica, id, person, joins) {
     const { headers, origin } = numberedWrite(writes++);
     expected.push([[kindOf(joins), id, person], origin]);
-    return replica.one(joins ? op.ADD : op.REMOVE, { id, members: asMembers([person]) }, headers);
+    return replica.post(joins ? op.ADD : op.REMOVE, { id, members: asMembers([person]) }, headers);
   }
 
   return {
@@ -61,13 +61,17 @@ async function startReplicas(count, DATABASE_URL) {
     replicas,
     startReplica,
     flushRedis: () => ask((client) => client.flushall()),
+    saveRedis: () => ask((client) => client.save()),
     stopRedis: () => (redis.child.kill('SIGKILL'), redis.exited),
     startRedis: async () => void (redis = await startRedis()),
 
     /** These three make a person join a group, or leave it if they are in it. */
     async toggle(replica, id, person) {
       const joins = !directory.memberIds(id).includes(person);
-      expect((await post(replica, id, person, joins))[joins ? 'added' : 'removed']).toEqual([person]);
+      const codes = codesOf(await post(replica, id, person, joins));
+      // That is what a write says whose lock went with Redis.
+      expect(codes.filter((code) => code !== 'OUTCOME_UNKNOWN')).toEqual([]);
+      expect(directory.memberIds(id).includes(person)).toBe(joins);
     },
     async toggleAndDie(replica, id, person) {
       directory.proxy.on(
@@ -178,9 +182,14 @@ describe.each([
     await expectWholeHistory(...replicas);
   });
 
-  test('when Redis is away during changes and comes back empty, and is read meanwhile', async () => {
+  test.each([
+    ['empty', false],
+    ['with older data', true],
+  ])('when Redis is away during changes and comes back %s', async (_, keepsData) => {
     const { replicas, groups, people, toggle, toggleOutside, expectWholeHistory, ...world } = await start();
+    if (keepsData) await world.saveRedis();
     await toggle(replicas[0], groups[0], people[0]);
+    await toggle(replicas[0], groups[0], people[10]);
     const stored = await expectWholeHistory(...replicas);
     await world.stopRedis();
     for (const [index, replica] of replicas.entries()) {
@@ -197,6 +206,7 @@ describe.each([
   test('with no false removal, when the first sweeps after a flush lack a group and empty another', async () => {
     const { replicas, groups, people, proxy, toggleOutside, expectWholeHistory, flushRedis } = await start();
     let isWrong = true;
+    // Held still, so that the old mirror does not meet these replies.
     replicas[0].run.child.kill('SIGSTOP');
     proxy.edit(/GET \/Groups$/, (body) => {
       if (!isWrong) return;

@@ -18,6 +18,7 @@ import { memberKey, type Member } from '../model/resources.js';
 import type { ClaimQueue } from './claim-queue.js';
 import { AwaitsClaim, GroupRecorder, type News } from './events.js';
 import { differenceOf } from './square.js';
+import { ForeignHistory, Tenant } from './tenant.js';
 
 export interface RecorderOptions {
   mirror: Mirror;
@@ -47,9 +48,6 @@ const PATIENCE_MS = 5000;
 /** After an outage, the time that other replicas get to store the claims that they kept. */
 const CLAIMS_DELAY_MS = 1500;
 
-const FOREIGN =
-  'The database holds the history of another directory: the credential has changed, and none of its groups are there. Give DATABASE_URL a new database, or go back to the old credential.';
-
 export class Recorder {
   private head!: Head;
   /** The last place that the store was seen to have reached, in this process's feed. */
@@ -59,11 +57,18 @@ export class Recorder {
   private round?: Promise<void>;
   private isAskedAgain = false;
   private failure?: unknown;
+  private lastLogged?: string;
   private wasAway = false;
   private timer?: NodeJS.Timeout;
   private readonly stopping = new AbortController();
 
-  constructor(private readonly options: RecorderOptions) {}
+  private readonly tenant: Tenant;
+
+  constructor(private readonly options: RecorderOptions) {
+    const ownOrganization = (): Promise<string | undefined> =>
+      options.mirror.options.open(this.stopping.signal).organizationId();
+    this.tenant = new Tenant({ ...options, ownOrganization });
+  }
 
   /** Call it before the mirror starts. */
   start(): void {
@@ -83,8 +88,8 @@ export class Recorder {
     await this.options.claims.flush().catch(() => undefined);
   }
 
-  /** Resolves once the store holds all that the mirror has seen by now. */
-  async caughtUp(): Promise<void> {
+  /** Resolves once the store holds all that the mirror has seen by now. False if it may end earlier. */
+  async caughtUp(): Promise<boolean> {
     const { mirror, recording } = this.options;
     if (mirror.isOff) throw unavailable('Nothing is recorded while the mirror is off (MIRROR_MAX_SIZE).');
     const deadline = performance.now() + PATIENCE_MS;
@@ -95,7 +100,10 @@ export class Recorder {
       // Until the mirror has something to go on, the history ends where it ends.
       if (!isCurrent || state !== mirror.replica.state || !isTrusted(state)) {
         head = await recording.head();
-        if (head.place.feed && (!isCurrent || state.feed.indexAfter(head.place.feed) === undefined)) return;
+        if (head.place.feed && (!isCurrent || state.feed.indexAfter(head.place.feed) === undefined)) {
+          await this.tenant.confirm(head.place);
+          return false;
+        }
         if (isTrusted(mirror.replica.state) && state !== mirror.replica.state) return this.caughtUp();
       }
       await Promise.race([this.wake(), sleep(50)]);
@@ -103,6 +111,7 @@ export class Recorder {
       if (performance.now() > deadline)
         throw unavailable('The history is still being brought level with the directory. Try again shortly.');
     }
+    return isCurrent;
   }
 
   private hasReached(state: MirrorState, { batch }: FeedPosition): boolean {
@@ -120,7 +129,7 @@ export class Recorder {
     this.isAskedAgain = this.round !== undefined;
     return (this.round ??= this.record()
       .then(
-        () => void (this.failure = undefined),
+        () => void (this.failure = this.lastLogged = undefined),
         (error: unknown) => this.onFailure(error),
       )
       .finally(() => {
@@ -134,9 +143,9 @@ export class Recorder {
     if (error instanceof Overtaken) this.isAskedAgain = true;
     if (error instanceof Overtaken || error instanceof AwaitsClaim || this.stopping.signal.aborted) return;
     // The store says for itself that it is away.
-    const isAway = error instanceof DirectoryError && error.message !== FOREIGN;
-    if (!isAway && String(error) !== String(this.failure))
-      log.error({ err: error }, 'nothing can be recorded');
+    const isAway = error instanceof DirectoryError && !(error instanceof ForeignHistory);
+    if (!isAway && String(error) !== this.lastLogged) log.error({ err: error }, 'nothing can be recorded');
+    if (!isAway) this.lastLogged = String(error);
     [this.failure, this.wasAway] = [error, isAway];
   }
 
@@ -205,23 +214,11 @@ export class Recorder {
     const { recording, credential } = this.options;
     const pinned = this.isUsable(this.earliest) ? this.earliest : await this.pinNow();
     if (!pinned) return;
-    const livingIds = await recording.livingGroupIds();
     const { place } = this.head;
-    const mayBeForeign = credential !== undefined && credential !== (place.credential ?? credential);
-    if (mayBeForeign && livingIds.length > 0 && !(await this.sharesAGroup(pinned.moment, livingIds)))
-      throw unavailable(FOREIGN);
+    await this.tenant.confirm(place, ((await this.pinNow()) ?? pinned).moment);
+    const livingIds = await recording.livingGroupIds();
     await this.step({ ...place, feed: undefined, credential });
     await this.square(pinned, [...new Set([...pinned.moment.held.keys(), ...livingIds])]);
-  }
-
-  /** By its name too, since two directories that number their groups have ids in common. */
-  private async sharesAGroup({ held }: Moment, livingIds: string[]): Promise<boolean> {
-    for (const id of livingIds) {
-      const name = held.get(id)?.group.displayName;
-      if (name !== undefined && name === (await this.options.recording.group(id))?.state.displayName)
-        return true;
-    }
-    return false;
   }
 
   private async square({ moment, position, at: observedAt }: Pinned, groupIds: string[]): Promise<void> {
@@ -251,6 +248,8 @@ export class Recorder {
     const seenAt = moment.oldestReadAt || moment.groupsReadAt;
     if (beginsAt === undefined) this.head = { ...this.head, beginsAt: at, lastAt: at };
     await this.step({ feed: position, seenAt, behind, credential });
+    if (beginsAt === undefined)
+      mirror.options.log.info({}, 'the database was empty, so a new history begins');
   }
 
   private async step(place: Place, news?: News): Promise<void> {

@@ -113,7 +113,7 @@ export class Mirror {
         notBefore.poll = now + POLL_RETRY_MS;
       });
     }
-    await replica.compact();
+    await replica.compact({ byAge: options.keepsPast });
   }
 
   private sweepDueAt(): number {
@@ -159,7 +159,7 @@ export class Mirror {
         counts,
         'a sweep took longer than MIRROR_MAX_AGE_SECONDS, so its data will not be used',
       );
-    await replica.compact();
+    await replica.compact({ byAge: options.keepsPast });
   }
 
   private reportFailedSweep(error: unknown, message: string): void {

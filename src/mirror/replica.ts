@@ -9,11 +9,15 @@ import { randomUUID } from 'node:crypto';
 import type { Journal } from '../model/journal.js';
 import { applyCommit } from './apply.js';
 import type { Action, Commit } from './commits.js';
+import { Feed } from './feed.js';
 import { restorePart, snapshotOf } from './snapshot.js';
 import { MirrorState } from './state.js';
 import { runInSteps } from './steps.js';
 
 const COMMITS_PER_SNAPSHOT = 2000;
+/** Entries and the feed name people, whom a quiet journal would keep for longer than the history may. */
+const SNAPSHOT_EVERY_MS = 6 * 3_600_000;
+const STORED_FEED_MS = 86_400_000;
 
 export class Replica {
   readonly id = randomUUID();
@@ -27,6 +31,7 @@ export class Replica {
   private nextCatchUp?: Promise<boolean>;
   private lastEntryId?: string;
   private snapshotSequence = 0;
+  private snapshotAt = 0;
   private isLoading = false;
   private isRetired = false;
   private mayHaveMissedWrites = false;
@@ -76,12 +81,15 @@ export class Replica {
     [this.state, this.isRetired] = [new MirrorState(), true];
   }
 
-  async compact(): Promise<void> {
+  async compact({ byAge = false } = {}): Promise<void> {
     const { journal } = this;
-    if (!journal || this.state.progress.sequence - this.snapshotSequence < COMMITS_PER_SNAPSHOT) return;
+    const commits = this.state.progress.sequence - this.snapshotSequence;
+    const isOld = byAge && commits > 0 && Date.now() - this.snapshotAt >= SNAPSHOT_EVERY_MS;
+    if (!journal || (commits < COMMITS_PER_SNAPSHOT && !isOld)) return;
     const { lastEntryId, parts } = await this.enqueue(() => {
-      this.snapshotSequence = this.state.progress.sequence;
-      return Promise.resolve({ lastEntryId: this.lastEntryId, parts: snapshotOf(this.state) });
+      [this.snapshotSequence, this.snapshotAt] = [this.state.progress.sequence, Date.now()];
+      const state = byAge ? withFeedSince(this.state, Date.now() - STORED_FEED_MS) : this.state;
+      return Promise.resolve({ lastEntryId: this.lastEntryId, parts: snapshotOf(state) });
     });
     if (lastEntryId) await journal.saveSnapshot(lastEntryId, parts);
   }
@@ -137,7 +145,7 @@ export class Replica {
     if (snapshot === 'away') return false;
     [this.state, this.snapshotSequence] = [state, state.progress.sequence];
     if (snapshot !== 'none') {
-      this.lastEntryId = snapshot.lastId;
+      [this.lastEntryId, this.snapshotAt] = [snapshot.lastId, state.progress.sweepEndedAt];
       return true;
     }
     const entries = await journal.readAfter(undefined);
@@ -147,7 +155,7 @@ export class Replica {
     const commit = JSON.parse(first.text) as Commit;
     if (commit.kind !== 'start') return true;
     await this.apply(commit);
-    this.lastEntryId = first.id;
+    [this.lastEntryId, this.snapshotAt] = [first.id, commit.at];
     return true;
   }
 
@@ -165,6 +173,15 @@ export class Replica {
     this.queue = result.catch(() => undefined);
     return result;
   }
+}
+
+/** A shallow copy. The feed itself drops an old batch only when a new one comes. */
+function withFeedSince(state: MirrorState, time: number): MirrorState {
+  const { token, number, batches } = state.feed;
+  const dropped = batches.findLastIndex(({ at }) => at < time) + 1;
+  const feed = new Feed(batches[dropped - 1]?.token ?? token, number + dropped);
+  for (const batch of batches.slice(dropped)) feed.add(batch);
+  return Object.assign(new MirrorState(), state, { feed });
 }
 
 function stamped(action: Action): Commit {

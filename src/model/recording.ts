@@ -48,6 +48,8 @@ export interface StoredClaim {
 
 export interface Recording {
   head(): Promise<Head>;
+  /** Makes the store this organization's, unless it is another's. Gives whose it is. */
+  claimFor(orgId: string): Promise<string>;
   livingGroupIds(): Promise<string[]>;
   group(id: string): Promise<RecordedGroup | undefined>;
   presentMembers(groupId: string): AsyncIterable<Member[]>;

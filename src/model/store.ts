@@ -2,11 +2,19 @@
 import type { Past } from './history.js';
 import type { Restorations } from './restorations.js';
 
+/** How far towards the present the history can be believed. */
+export interface Reach {
+  /** The last time at which this group's members are known. Infinity when the present is. */
+  knownUntil(groupId: string): number;
+  /** For an answer that rests on every group: tells the caller when they were last seen. */
+  noteAge(): void;
+}
+
 export interface StoreView {
   readonly restorations: Restorations;
   /**
    * The history, once it holds all that the mirror had seen when this was called. Throws UPSTREAM_UNAVAILABLE
    * while it is being loaded or is behind.
    */
-  past(): Promise<Past>;
+  past(): Promise<Past & Reach>;
 }

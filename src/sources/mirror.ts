@@ -81,7 +81,7 @@ export async function startMirror(settings: Settings, parts: MirrorParts): Promi
     const { progress, counts } = mirror.replica.state;
     return { readAt: progress.groupsReadAt, ...counts };
   });
-  const storeView = await store?.follow(mirror);
+  const storeViewFor = await store?.follow(mirror);
   await mirror.start();
 
   return {
@@ -99,9 +99,9 @@ export async function startMirror(settings: Settings, parts: MirrorParts): Promi
         source: new MirrorSource(view, live),
         writer: new MirrorWriter(view, live),
         store:
-          storeView &&
+          storeViewFor &&
           (async () => {
-            if (await applies()) return storeView;
+            if (await applies()) return storeViewFor(view);
             throw new DirectoryError(
               'UNSUPPORTED',
               'The database (DATABASE_URL) holds only the default organization.',

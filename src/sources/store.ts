@@ -2,8 +2,10 @@
 import { SettingsError } from '../config/read.js';
 import type { Settings } from '../config/settings.js';
 import { ClaimQueue } from '../history/claim-queue.js';
+import { reachOf } from '../history/reach.js';
 import { Recorder } from '../history/recorder.js';
 import type { Mirror } from '../mirror/mirror.js';
+import type { MirrorView } from '../mirror/view.js';
 import type { Claims } from '../model/claims.js';
 import type { Journal } from '../model/journal.js';
 import type { StoreView } from '../model/store.js';
@@ -32,7 +34,7 @@ export interface OpenStore {
   /** For a mirror that has no Redis. */
   openJournal(): Journal;
   /** Call it before the mirror starts. */
-  follow(mirror: Mirror): Promise<StoreView>;
+  follow(mirror: Mirror): Promise<(view: MirrorView) => StoreView>;
   /** Comes before the mirror stops, and `close` after. */
   stop(): Promise<void>;
   close(): Promise<void>;
@@ -74,7 +76,13 @@ export async function openStore(settings: Settings, parts: StoreParts): Promise<
         writeMs: times.writeMs,
         lastSeenAt: (groupId) => mirror.replica.state.held.get(groupId)?.readAt,
       });
-      return { past: () => running.caughtUp().then(() => past), restorations };
+      return (view) => ({
+        restorations,
+        async past() {
+          const isLevel = await running.caughtUp();
+          return { ...past, ...reachOf(view, (await recording.head()).place, isLevel) };
+        },
+      });
     },
     async stop() {
       await Promise.all([recorder?.stop(), jobs?.stop()]);

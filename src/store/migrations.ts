@@ -1,6 +1,7 @@
 // Makes the tables of tables.ts, and decides whether a database is this gateway's to use.
 import { randomUUID } from 'node:crypto';
 import { sql } from 'kysely';
+import { z } from 'zod';
 import type { Queries } from './database.js';
 import { StoreRefused } from './engine.js';
 import type { Engine } from './engine.js';
@@ -90,6 +91,25 @@ function normalized(baseUrl: string): string {
   return origin + pathname.replace(/\/+$/, '');
 }
 
+function damaged(how: string): StoreRefused {
+  return new StoreRefused(
+    `DATABASE_URL names a database that is damaged (${how}): restore a backup, or name a new one.`,
+  );
+}
+
+function tablesOf(version: number): string[] {
+  const statements = MIGRATIONS.slice(0, version).flatMap((migration) => migration(WORDS.sqlite));
+  return statements.flatMap((statement) => /^create table (\w+)/.exec(statement)?.[1] ?? []);
+}
+
+function identityIn(text: string): DirectoryIdentity {
+  try {
+    return z.object({ baseUrl: z.string(), orgId: z.string().optional() }).parse(JSON.parse(text));
+  } catch {
+    throw damaged('store.directory cannot be read');
+  }
+}
+
 /** Only reads. Throws `StoreRefused` unless the database is empty or this directory's. */
 export async function inspect(
   engine: Engine,
@@ -112,7 +132,9 @@ export async function inspect(
       `DATABASE_URL names a database of a newer gateway (schema ${row.schema_version}, where this one knows ${MIGRATIONS.length}): upgrade the gateway, or restore a backup from before the upgrade.`,
     );
 
-  const theirs = JSON.parse(row.directory) as DirectoryIdentity;
+  const lacked = tablesOf(row.schema_version).find((table) => !tables.includes(table));
+  if (lacked) throw damaged(`it lacks the table ${lacked}`);
+  const theirs = identityIn(row.directory);
   const belongsTo = (other: string): StoreRefused =>
     new StoreRefused(
       `DATABASE_URL names the database of another ${other}: point the gateway at that one, or give it a new database.`,

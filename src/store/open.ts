@@ -6,7 +6,7 @@ import { createTurns, EngineFailure, StoreRefused } from './engine.js';
 import type { Access, Engine, Role, Seal, Trouble } from './engine.js';
 import { inspect, migrate } from './migrations.js';
 import type { DirectoryIdentity } from './migrations.js';
-import type { Tables } from './tables.js';
+import { JSON_COLUMNS, type Tables } from './tables.js';
 
 export { StoreRefused };
 
@@ -92,6 +92,26 @@ function refusalFor(failure: EngineFailure): StoreRefused {
   );
 }
 
+/** Bad JSON in a row is damage, whichever query meets it. */
+const checkJson: KyselyPlugin = {
+  transformQuery: ({ node }) => node,
+  transformResult({ result }) {
+    const broken = JSON_COLUMNS.find(
+      (column) => column in (result.rows[0] ?? {}) && result.rows.some((row) => isBadJson(row[column])),
+    );
+    if (broken) throw new EngineFailure('damaged', `the column ${broken} holds bad JSON`);
+    return Promise.resolve(result);
+  },
+};
+
+function isBadJson(value: unknown): boolean {
+  try {
+    return typeof value === 'string' && (!/^\s*[[{]/.test(value) || !JSON.parse(value));
+  } catch {
+    return true;
+  }
+}
+
 async function loadEngine({ url, role, extraCa }: DatabaseOptions): Promise<Engine> {
   if (url === undefined || /^file:/i.test(url)) return (await import('./sqlite.js')).openSqlite(url, role);
   if (/^postgres(ql)?:\/\//i.test(url)) return (await import('./postgres.js')).openPostgres(url, extraCa);
@@ -105,7 +125,7 @@ export async function openDatabase(
   const { directory, role, log } = options;
   const engine = await loadEngine(options);
   const isShared = engine.name === 'postgres';
-  const reader = new Kysely<Tables>({ dialect: engine.dialect('read') });
+  const reader = new Kysely<Tables>({ dialect: engine.dialect('read'), plugins: [checkJson] });
   let didWrite = false;
   const noteWrites: KyselyPlugin = {
     transformQuery: ({ node }) => node,
@@ -114,7 +134,7 @@ export async function openDatabase(
       return Promise.resolve(result);
     },
   };
-  const writer = new Kysely<Tables>({ dialect: engine.dialect('write'), plugins: [noteWrites] });
+  const writer = new Kysely<Tables>({ dialect: engine.dialect('write'), plugins: [noteWrites, checkJson] });
   const breaker = new Breaker(log);
   const takeTurn = createTurns();
   let prepared: Promise<void> | undefined;

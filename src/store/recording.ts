@@ -5,6 +5,7 @@ import { chunked, idsOf } from '../model/lists.js';
 import type { Place, RecordedGroup, Recording, Step } from '../model/recording.js';
 import type { Member, MemberReference } from '../model/resources.js';
 import { ROWS_PER_STATEMENT, storable, type Database, type Queries } from './database.js';
+import type { DirectoryIdentity } from './migrations.js';
 import { OPEN_END, type Tables } from './tables.js';
 
 const MEMBERS_PER_READ = 2000;
@@ -21,6 +22,18 @@ export function createRecording(db: Database): Recording {
         lastAt: row.last_event_at,
       };
     },
+
+    claimFor: (orgId) =>
+      db.write(async (sql) => {
+        const row = await sql.selectFrom('store').select('directory').executeTakeFirstOrThrow();
+        const stored = JSON.parse(row.directory) as DirectoryIdentity;
+        if (stored.orgId) return stored.orgId;
+        await sql
+          .updateTable('store')
+          .set({ directory: JSON.stringify({ ...stored, orgId }) })
+          .execute();
+        return orgId;
+      }),
 
     livingGroupIds: async () =>
       idsOf(

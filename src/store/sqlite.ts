@@ -158,6 +158,14 @@ function createPrivately(path: string): void {
   if (!existsSync(path)) closeSync(openSync(path, 'a', 0o600));
 }
 
+/** What only stands beside a database that was in use. SQLite would take an empty file for a new one. */
+function tracesOfLostFile(path: string): string[] {
+  const stats = statSync(path, { throwIfNoEntry: false });
+  if (stats && (stats.size > 0 || !stats.isFile())) return [];
+  const real = stats ? realpathSync(path) : path;
+  return [`${real}-current`, `${real}-wal`].filter((trace) => existsSync(trace));
+}
+
 /** Gives the real path, so that every name of a file leads to the same lock. */
 function prepareFile(path: string, role: Role): string {
   const refuse = (problem: string): StoreRefused =>
@@ -165,6 +173,11 @@ function prepareFile(path: string, role: Role): string {
   try {
     if (!existsSync(dirname(path)))
       throw refuse('whose folder does not exist: make the folder, or correct the path');
+    const traces = tracesOfLostFile(path);
+    if (traces.length > 0)
+      throw refuse(
+        `which held a history and is now empty or gone: restore a backup, or delete ${traces.join(' and ')} to begin a new one`,
+      );
     if (role === 'server') createPrivately(path);
     else if (!existsSync(path))
       throw refuse('which does not exist: correct the path, or start the server once to make it');

@@ -9,6 +9,9 @@ import type { MemberType } from '../model/resources.js';
 /** The `to_at` of a row that still holds. */
 export const OPEN_END = Number.MAX_SAFE_INTEGER;
 
+/** The columns of the history that hold a JSON object or list. No other column has one of these names. */
+export const JSON_COLUMNS = ['place', 'state', 'fields', 'actor', 'deleted_by', 'origin', 'attempt'];
+
 export interface Tables {
   /** One row. */
   store: {

@@ -2,7 +2,7 @@
 // query about Monday finds no members both in a group that was empty then and in one first read on Tuesday.
 //
 // Invariant: a list of past members is whole. If any group that it rests on had members that were not known at
-// that time, the answer is an error that says from when they are.
+// that time, the answer is an error that says from when they are, or up to when.
 import { DirectoryError } from '../../model/errors.js';
 import type {
   EventsRequest,
@@ -15,6 +15,7 @@ import type {
 import { idsOf } from '../../model/lists.js';
 import { pageOfFirst, type Page } from '../../model/pages.js';
 import { memberKey, type Member } from '../../model/resources.js';
+import type { Reach } from '../../model/store.js';
 import type { Directory } from '../directory.js';
 
 /** How far ahead a client's clock may run when it asks about now. */
@@ -27,8 +28,11 @@ export type ShownEvent = GroupEvent & { groupIsGone: boolean; member?: PastMembe
 
 type MemberPage = Page<PastMember, Pick<Member, 'id' | 'type'>>;
 
+/** For an answer that rests on every group. */
 export async function pastOf(directory: Directory): Promise<Past> {
-  return (await directory.store()).past();
+  const past = await (await directory.store()).past();
+  past.noteAge();
+  return past;
 }
 
 export async function listEvents(
@@ -57,11 +61,11 @@ export async function listMembersAt(
   time: number,
   request: PastMembersRequest & { transitive: boolean },
 ): Promise<MemberPage> {
-  const past = await pastOf(directory);
+  const past = await (await directory.store()).past();
   await assertInHistory(past, time);
   const record = (await past.groups([groupId])).get(groupId);
   if (!record) throw notRecordedYet('this group');
-  assertMembersKnown(record, time, 'this group');
+  assertMembersKnown(past, record, time, 'this group');
 
   const page = request.transitive
     ? await nestedMembersAt(directory, past, groupId, time, request)
@@ -84,7 +88,7 @@ async function assertInHistory(past: Past, time: number): Promise<void> {
     throw badTime(`The history begins at ${shown(beginsAt)}. Ask about that time or later.`);
 }
 
-function assertMembersKnown(record: GroupRecord, time: number, subject: string): void {
+function assertMembersKnown(reach: Reach, record: GroupRecord, time: number, subject: string): void {
   const { wasCreated, knownFrom, membersKnownFrom, deletedAt = Infinity } = record;
   const didNotExist = (wasCreated && time < knownFrom) || time >= deletedAt;
   if (didNotExist) return;
@@ -92,11 +96,18 @@ function assertMembersKnown(record: GroupRecord, time: number, subject: string):
     throw badTime(`The members of ${subject} are not known for any time: the gateway has never read them.`);
   if (time < membersKnownFrom)
     throw badTime(`The members of ${subject} are known only from ${shown(membersKnownFrom)}.`);
+  if (record.deletedAt !== undefined) return;
+  const knownUntil = Math.max(reach.knownUntil(record.id), membersKnownFrom);
+  if (time > knownUntil)
+    throw new DirectoryError(
+      'UPSTREAM_UNAVAILABLE',
+      `The members of ${subject} are known only up to ${shown(knownUntil)}. Ask about that time or earlier, or try again after the mirror's next sweep.`,
+    );
 }
 
 async function nestedMembersAt(
   directory: Directory,
-  past: Past,
+  past: Past & Reach,
   rootId: string,
   time: number,
   { type, after, first, counts }: PastMembersRequest,
@@ -127,7 +138,7 @@ async function nestedMembersAt(
 /** The root and every group below it at that time, each once. It goes a level at a time, and reads no person. */
 async function groupsWithin(
   directory: Directory,
-  past: Past,
+  past: Past & Reach,
   rootId: string,
   time: number,
 ): Promise<string[]> {
@@ -139,7 +150,8 @@ async function groupsWithin(
     for (const id of level) seen.add(id);
 
     const records = await past.groups(level);
-    for (const record of records.values()) assertMembersKnown(record, time, `the nested group ${record.id}`);
+    for (const record of records.values())
+      assertMembersKnown(past, record, time, `the nested group ${record.id}`);
     // A group can go on listing one that was deleted before the history began. Only the directory can tell that
     // from one that is too new to have been recorded.
     const strangers = level.filter((id) => !records.has(id));

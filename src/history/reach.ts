@@ -2,7 +2,7 @@
 //
 // A stored membership holds until something ends it. So if the directory has been away since Monday, the rows say
 // that Ann is a member on Friday too. The invariant: the history vouches for the time since a group was last seen
-// only where the mirror would serve that group to this caller, and the store holds all that the mirror does.
+// only as far as the mirror would have served that group to this caller, and the store holds all that the mirror does.
 import type { MirrorView } from '../mirror/view.js';
 import type { Place } from '../model/recording.js';
 import type { Reach } from '../model/store.js';
@@ -14,8 +14,12 @@ export function reachOf(view: MirrorView, place: Place, isLevel: boolean): Reach
   return {
     knownUntil(groupId) {
       const held = isLevel && !behind.has(groupId) ? state.held.get(groupId) : undefined;
-      if (held && view.group(state, groupId, true)) return Infinity;
-      return held?.readAt ?? behind.get(groupId) ?? place.seenAt ?? 0;
+      if (!held?.members || !view.accepts(state, held.readAt))
+        return held?.readAt ?? behind.get(groupId) ?? place.seenAt ?? 0;
+      if (view.group(state, groupId, true)) return Infinity;
+      // A write has put it in doubt, which leaves the time before that write as it was.
+      const pending = state.pending.get(groupId);
+      return (pending?.writing?.since ?? pending?.at ?? held.readAt) - 1;
     },
     noteAge() {
       const seenAt = isLevel ? state.summarize().oldestReadAt || state.progress.groupsReadAt : place.seenAt;

@@ -346,7 +346,7 @@ describe('membersAt', () => {
     const middle = directory.addGroup('Middle', [], leaves);
     const root = directory.addGroup('Root', [people[0]], [middle, leaves[0]]);
     editElsewhere(directory, leaves[54], ({ members }) => members.set(root, 'group'));
-    const { data, one, membersAt } = await startHistory(directory, QUIET);
+    const { data, one, membersAt, refusal } = await startHistory(directory, QUIET);
     const time = await moment();
     await data(DELETE, { id: middle });
 
@@ -360,6 +360,8 @@ describe('membersAt', () => {
     expect((await one(MEMBERS_AT, { id: root, time, transitive: true, first: 0 })).membersAt.totalCount).toBe(
       116,
     );
+    // The deletion leaves the root in doubt until it is read again.
+    await until(async () => !(await refusal(MEMBERS_AT, { id: root, time: await moment() })));
     expect(await membersAt(root, await moment(), { transitive: true, type: 'USER' })).toEqual(
       sorted(people.slice(0, 6)),
     );

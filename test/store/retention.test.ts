@@ -32,9 +32,9 @@ test('what ended before the cut goes, and what held at it stays', async () => {
     { ...membership, member_id: 'stays', from_at: 1, to_at: OPEN_END },
   ]);
   await insert('group_states', [
-    { group_id: 'g', from_at: 1, to_at: 2, state: 'old' },
-    { group_id: 'g', from_at: 2, to_at: CUT + 1, state: 'then' },
-    { group_id: 'g', from_at: CUT + 1, to_at: OPEN_END, state: 'now' },
+    { group_id: 'g', from_at: 1, to_at: 2, state: '["old"]' },
+    { group_id: 'g', from_at: 2, to_at: CUT + 1, state: '["then"]' },
+    { group_id: 'g', from_at: CUT + 1, to_at: OPEN_END, state: '["now"]' },
   ]);
   await insert('groups', [group('g'), group('long gone', CUT - 1), group('just gone', CUT)]);
   await addEvents(450, { at: CUT - 1 });
@@ -43,7 +43,7 @@ test('what ended before the cut goes, and what held at it stays', async () => {
   expect(await prune(database)).toBe(0);
   const left = async (table, column) => sorted((await rowsOf(table)).map((row) => row[column]));
   expect(await left('memberships', 'to_at')).toEqual([CUT + 1, OPEN_END]);
-  expect(await left('group_states', 'state')).toEqual(['now', 'then']);
+  expect(await left('group_states', 'state')).toEqual(['["now"]', '["then"]']);
   expect(await left('groups', 'id')).toEqual(['g', 'just gone']);
   expect(await left('events', 'id')).toEqual([451]);
 });

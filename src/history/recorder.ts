@@ -76,9 +76,9 @@ export class Recorder {
     replica.onApplied = (at) => {
       if (this.reached?.state !== replica.state && !this.isUsable(this.earliest))
         this.earliest = this.pin(at);
-      if (replica.state.isReady) this.wake();
+      if (replica.state.isReady) void this.wake();
     };
-    this.timer = setInterval(() => this.wake(), TICK_MS).unref();
+    this.timer = setInterval(() => void this.wake(), TICK_MS).unref();
   }
 
   async stop(): Promise<void> {

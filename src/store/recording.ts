@@ -54,11 +54,11 @@ export function createRecording(db: Database): Recording {
             .where('group_id', '=', groupId)
             .where('to_at', '=', OPEN_END)
             .$if(after !== undefined, (query) =>
-              query.where(({ eb, refTuple, tuple }) =>
+              query.where((eb) =>
                 eb(
-                  refTuple('member_id', 'is_group'),
+                  eb.refTuple('member_id', 'is_group'),
                   '>',
-                  tuple(after?.member_id ?? '', after?.is_group ?? 0),
+                  eb.tuple(after?.member_id ?? '', after?.is_group ?? 0),
                 ),
               ),
             )
@@ -77,12 +77,12 @@ export function createRecording(db: Database): Recording {
       db.write(async (sql) => {
         const moved = await sql
           .updateTable('recording')
-          .set(({ fn, val }) => ({
+          .set((eb) => ({
             revision,
             place: JSON.stringify(place),
             last_event_at: lastAt,
             // Once it is set, only the deletion of old history moves it.
-            ...(beginsAt !== undefined && { begins_at: fn.coalesce('begins_at', val(beginsAt)) }),
+            ...(beginsAt !== undefined && { begins_at: eb.fn.coalesce('begins_at', eb.val(beginsAt)) }),
           }))
           .where('revision', '=', revision - 1)
           .returning('revision')
@@ -166,12 +166,13 @@ function stepIn(sql: Queries): Step {
         .execute();
       await sql
         .updateTable('groups')
-        .set(({ selectFrom }) => ({
+        .set((eb) => ({
           changed_at: at,
           deleted_at: at,
           search_name: storable(state.displayName.toLowerCase()),
           deleted_by: actor ? JSON.stringify(actor) : null,
-          deleted_member_count: selectFrom('memberships')
+          deleted_member_count: eb
+            .selectFrom('memberships')
             .select(({ fn }) => fn.countAll<number>().as('count'))
             .where('group_id', '=', id)
             .where('from_at', '<', at)

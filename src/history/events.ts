@@ -3,7 +3,8 @@
 // The same news can come twice: from the feed, and again when the history is squared with the mirror after a gap.
 // So a change is held against what the store already has. "Ann joined" makes an event only if she has no open
 // interval, and "Ann left" only if she has one. The invariant: each event opens or closes exactly one interval,
-// so the events always lead from one `membersAt` to the next.
+// so the events always lead from one `membersAt` to the next. And an event's `notBefore` is never earlier than
+// the group's last news, so `membersAt` of that time is the group as last seen before the event.
 import type { Change } from '../model/changes.js';
 import {
   claimKey,
@@ -14,7 +15,7 @@ import {
   subjectsOfChange,
   UNTOLD,
 } from '../model/claims.js';
-import { changesBetween, stateOf } from '../model/group-state.js';
+import { changesBetween, stateAfter, stateOf } from '../model/group-state.js';
 import type { FieldChange, GroupEvent, GroupState } from '../model/history.js';
 import { idsOf } from '../model/lists.js';
 import type { Membership, RecordedGroup, Step, StoredClaim } from '../model/recording.js';
@@ -50,6 +51,8 @@ export class GroupRecorder {
   private readonly events: Omit<GroupEvent, 'id'>[] = [];
   private readonly key: string;
   private record?: RecordedGroup;
+  /** The latest time at which the history shows the group as it was before this news. */
+  private unchangedAt = 0;
 
   constructor(
     private readonly step: Step,
@@ -68,19 +71,20 @@ export class GroupRecorder {
     if (mayWait && (await this.claims([this.key], [UNTOLD])).length > 0) throw new AwaitsClaim();
 
     const stored = await step.group(news.groupId);
+    this.unchangedAt = Math.max(news.seenAt, stored?.changedAt ?? 0, stored?.membersKnownFrom ?? 0);
     if (stored && stored.deletedAt === undefined) {
       this.record = { ...stored };
       if (news.group && has('GROUP_CREATED', 'GROUP_UPDATED'))
         await this.update(this.record, stateOf(news.group));
     } else if (news.group) {
-      await this.create(stored, stateOf(news.group));
+      await this.create(stored, news.group);
     }
     const { record } = this;
     if (!record) return;
     await this.changeMembers(record);
     if (has('GROUP_DELETED')) {
       const claim = (await this.claims([this.key], [DELETED])).at(-1);
-      this.tell('GROUP_DELETED', record.changedAt, claim);
+      this.tell('GROUP_DELETED', claim);
       await step.deleteGroup(record, news.at, claim?.origin.actor);
     } else {
       if (!news.isUnread && news.group) record.membersKnownFrom ??= news.at;
@@ -91,9 +95,10 @@ export class GroupRecorder {
   }
 
   /** `earlier`: a group of this id that was seen to be deleted. */
-  private async create(earlier: RecordedGroup | undefined, state: GroupState): Promise<void> {
-    const { groupId: id, at, isFirstLook } = this.news;
-    const first = { id, knownFrom: at, wasCreated: isFirstLook !== 'group' };
+  private async create(earlier: RecordedGroup | undefined, group: Group): Promise<void> {
+    const { groupId: id, at, seenAt, isFirstLook } = this.news;
+    const state = stateOf(group);
+    const first = { id, knownFrom: at, wasCreated: false };
     this.record = { ...first, ...earlier, state, stateFrom: at, changedAt: at, deletedAt: undefined };
     if (isFirstLook === 'group') return;
     // Until its reply is in, or if that was lost, a create knows its group only by name.
@@ -101,13 +106,19 @@ export class GroupRecorder {
     const claim = claims.find(({ groupKey }) => groupKey === this.key) ?? claims.at(-1);
     if (claim) await this.step.moveClaims(claim.writeId, this.key);
     await this.step.dropClaims(this.key, [CREATED, DELETED], claim?.beganAt ?? earlier?.deletedAt ?? 0);
-    this.tell('GROUP_CREATED', earlier?.deletedAt ?? 0, claim);
+    if (!earlier) {
+      // A list can leave a group out, so being new to the mirror does not prove that it was not there before.
+      const createdAt = Date.parse(group.meta.created ?? '');
+      this.record.wasCreated = claim !== undefined || createdAt >= seenAt;
+      if (!claim && createdAt < seenAt) this.unchangedAt = Math.max(createdAt, 0);
+    }
+    this.tell('GROUP_CREATED', claim);
   }
 
   /** One event for each write that has a part in it, and one for the rest. */
   private async update(record: RecordedGroup, seen: GroupState): Promise<void> {
-    const state = { ...seen, other: { ...record.state.other, ...seen.other } };
-    const changes = changesBetween(record.state, state);
+    const state = stateAfter(record.state, seen);
+    const changes = changesBetween(record.state, seen);
     const since = record.stateFrom;
     record.state = state;
     if (changes.length === 0) return;
@@ -121,7 +132,7 @@ export class GroupRecorder {
       if (!byWrite.has(claim?.writeId)) byWrite.set(claim?.writeId, { claim, fields: [] });
       byWrite.get(claim?.writeId)?.fields.push(change);
     }
-    for (const { claim, fields } of byWrite.values()) this.tell('GROUP_UPDATED', since, claim, { fields });
+    for (const { claim, fields } of byWrite.values()) this.tell('GROUP_UPDATED', claim, { fields });
   }
 
   private async changeMembers(record: RecordedGroup): Promise<void> {
@@ -139,8 +150,7 @@ export class GroupRecorder {
       const joins = kind === 'MEMBER_ADDED';
       if (joins === (last !== undefined && last.to === undefined)) return [];
       const display = member.display ?? this.nameOf(member) ?? last?.display;
-      const since = last?.to ?? last?.from ?? record.membersKnownFrom ?? 0;
-      return { kind, joins, since, member: { ...member, display } };
+      return { kind, joins, member: { ...member, display } };
     });
     const membersWho = (joins: boolean): Member[] =>
       real.filter((change) => change.joins === joins).map(({ member }) => member);
@@ -149,8 +159,7 @@ export class GroupRecorder {
     if (news.isFirstLook || real.length === 0) return;
 
     const claimOf = await this.takeMemberClaims(real.map(({ member }) => member));
-    for (const { kind, joins, since, member } of real)
-      this.tell(kind, since, claimOf(member, joins), { member });
+    for (const { kind, joins, member } of real) this.tell(kind, claimOf(member, joins), { member });
   }
 
   /** Any change to a member uses up all earlier claims about them, whichever way those went. */
@@ -179,14 +188,8 @@ export class GroupRecorder {
     );
   }
 
-  /** `since`: when the state that this ends began. */
-  private tell(
-    kind: Change['kind'],
-    since: number,
-    claim: StoredClaim | undefined,
-    details: Details = {},
-  ): void {
-    const { groupId, at, seenAt } = this.news;
+  private tell(kind: Change['kind'], claim: StoredClaim | undefined, details: Details = {}): void {
+    const { groupId, at } = this.news;
     this.events.push({
       kind,
       groupId,
@@ -194,7 +197,7 @@ export class GroupRecorder {
       fields: [],
       ...details,
       at,
-      notBefore: Math.min(at - 1, Math.max(seenAt, since, claim?.beganAt ?? 0)),
+      notBefore: Math.min(at - 1, Math.max(this.unchangedAt, claim?.beganAt ?? 0)),
       ...(claim?.origin ?? { cause: 'ELSEWHERE' }),
     });
   }

@@ -55,7 +55,8 @@ export function* applyCommit(state: MirrorState, commit: Commit): Steps {
     const held = state.held.get(id);
     return { id, group: held?.group, isUnread: held && !held.members, seenAt: seenAt.get(id) ?? 0 };
   });
-  state.feed.add({ token: commit.token, at: commit.at, changes, groups });
+  const at = (commit.kind === 'writeEnded' && commit.foundAt) || commit.at;
+  state.feed.add({ token: commit.token, at, changes, groups });
 }
 
 /** When each group that the commit names was last read, or was last seen not to be there. */

@@ -51,8 +51,11 @@ export type Action =
   | { kind: 'userList'; base: number; startedAt: number; ids?: Edit<string>; isById: boolean }
   /** `until`: when a writer that has not been heard of again must be over. */
   | { kind: 'writeBegan'; ids: string[]; replica: string; until: number }
-  /** `lagUntil`: until when reads may not show it. */
-  | { kind: 'writeEnded'; writes: WriteEnd[]; lagUntil: number }
+  /**
+   * `lagUntil`: until when reads may not show it. With `foundAt`, the write has not ended: this is the group as
+   * the write found it at that time (found.ts).
+   */
+  | { kind: 'writeEnded'; writes: WriteEnd[]; lagUntil: number; foundAt?: number }
   /** Writes may have gone unrecorded, so nothing read before `until` counts. */
   | { kind: 'gap'; until: number };
 

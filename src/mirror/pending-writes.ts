@@ -101,7 +101,11 @@ export class PendingWrites {
     this.move(id, event, { ...pending, writing: { replica, since: at, until } });
   }
 
-  writeEnded(write: WriteEnd, { at, lagUntil }: Times, applied: Applied): void {
+  writeEnded(
+    write: WriteEnd,
+    { at, lagUntil, foundAt }: Times & { foundAt?: number },
+    applied: Applied,
+  ): void {
     const { id, group, isGone } = write;
     const before = this.touchedAt(id, at);
     const changedIds = (kind: Change['kind']): string[] =>
@@ -110,7 +114,7 @@ export class PendingWrites {
     const removed = isGone ? [] : [...(write.removed ?? []), ...changedIds('MEMBER_REMOVED')];
     const after = {
       ...expecting(before, added, removed, lagUntil),
-      writing: undefined,
+      writing: foundAt === undefined ? undefined : before.writing,
       isGone: isGone ?? (before.isGone && !group),
       changedFields: before.changedFields || applied.changes.some(({ kind }) => kind === 'GROUP_UPDATED'),
       lastModified: group?.meta.lastModified ?? (namesMembers(write) ? undefined : before.lastModified),

@@ -1,10 +1,11 @@
 // Passes writes to the directory, and tells the mirror what came of them before the caller hears.
 import { DirectoryError, hasCode } from '../model/errors.js';
-import { NO_LEDGER, type Ledger } from '../model/ledger.js';
+import { NO_LEDGER, type Account, type Ledger } from '../model/ledger.js';
 import type { Group, Member, MemberReference } from '../model/resources.js';
 import type { GroupEditor, WriteSource } from '../model/source.js';
 import type { GroupDraft, WriteReport } from '../model/writes.js';
 import { GROUP_LIST, withMetaOf, type WriteEnd } from './commits.js';
+import { asFound } from './found.js';
 import type { MirrorState } from './state.js';
 import type { MirrorView } from './view.js';
 
@@ -95,6 +96,12 @@ export class MirrorWriter implements WriteSource {
     if ((isOff && !options.journal) || !(await this.view.applies())) return write();
     const until = Date.now() + options.writeMs + options.lagMs;
     if (ids.length > 0) await replica.commit({ kind: 'writeBegan', ids, replica: replica.id, until });
+    const accounts = new Map(options.keepsPast ? ids.map((id) => [id, this.ledger.of(id)]) : []);
+    for (const [id, account] of accounts) {
+      // What an earlier step of the same mutation found is out of date.
+      if (account.mayHaveChanged) accounts.delete(id);
+      else account.beforeSending = () => this.recordFound(id, account);
+    }
     let writes: WriteEnd[] = [];
     try {
       const result = await write();
@@ -104,19 +111,25 @@ export class MirrorWriter implements WriteSource {
       writes = endsAfter(error, ids);
       throw error;
     } finally {
+      const ends = new Map(writes.map((end) => [end.id, end]));
+      for (const [id, account] of accounts) await this.recordFound(id, account, ends.get(id));
       const lagUntil = Date.now() + options.lagMs;
-      for (const some of [options.keepsPast ? this.lastLooksAt(writes) : [], writes])
-        if (some.length > 0) await replica.commit({ kind: 'writeEnded', writes: some, lagUntil });
+      if (writes.length > 0) await replica.commit({ kind: 'writeEnded', writes, lagUntil });
     }
   }
 
-  /** A deleted group is restored as the mirror last held it, which must not be older than the read before the delete. */
-  private lastLooksAt(writes: WriteEnd[]): WriteEnd[] {
-    const { state } = this.view.mirror.replica;
-    return writes.flatMap(({ id, isGone }) => {
-      const { before, isBeforeSuspect } = this.ledger.of(id);
-      if (!isGone || !before?.members || isBeforeSuspect) return [];
-      return withSettledTypes(state, { id, group: withoutMembers(before.group), members: before.members });
+  /** Before the first request, in case this process dies, and again at the end, when a reply may have told more. */
+  private async recordFound(id: string, account: Account, end?: WriteEnd): Promise<void> {
+    const { replica, options } = this.view.mirror;
+    account.beforeSending = undefined;
+    const found = asFound(replica.state, id, account, end);
+    if (!found) return;
+    await replica.commit({
+      kind: 'writeEnded',
+      writes: [withSettledTypes(replica.state, found)],
+      lagUntil: Date.now() + options.lagMs,
+      // Earlier than the write's claims, so that none of them is taken to explain it, or used up by it.
+      foundAt: (account.announcedAt ?? Date.now()) - 1,
     });
   }
 }

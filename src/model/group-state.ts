@@ -13,18 +13,43 @@ const WATCHED = [...FIELD_ATTRIBUTES, ...Object.keys(ALSO_WATCHED)] as Exclude<k
 /** Beside `id` and `meta`: the attributes that are watched as fields, in whichever form they came. */
 const NOT_OTHER = /^(id|meta|schemas|displayName|externalId)$|:cisco:webexidentity:/i;
 
-export function stateOf(group: Group): GroupState {
-  const other = Object.fromEntries(Object.entries(group.raw).filter(([name]) => !NOT_OTHER.test(name)));
-  return { ...Object.fromEntries(WATCHED.map((name) => [name, group[name]])), other } as GroupState;
+/** `shown`: for each kind of read that asks for all attributes, the names in `other` that it last showed. */
+type SeenState = GroupState & { shown?: Record<string, string[]> };
+
+export function stateOf(group: Group): SeenState {
+  const { raw, readVia } = group;
+  const other = Object.fromEntries(Object.entries(raw).filter(([name]) => !NOT_OTHER.test(name)));
+  const shown = readVia && readVia !== 'selection' ? { [readVia]: Object.keys(other) } : undefined;
+  return { ...Object.fromEntries(WATCHED.map((name) => [name, group[name]])), other, shown } as SeenState;
 }
 
-/** Replies of different kinds show different attributes, so of `other` only those that both have are compared. */
-export function changesBetween(before: GroupState, after: GroupState): FieldChange[] {
-  const shared = Object.keys(before.other).filter((name) => Object.hasOwn(after.other, name));
+/**
+ * Replies of different kinds show different attributes. So one of `other` has come only if the same kind of read
+ * lacked it before, and has gone only if the same kind showed it before.
+ */
+export function changesBetween(before: SeenState, after: SeenState): FieldChange[] {
+  const shownBefore = shownByLike(before, after);
+  const [had, has] = [new Map(Object.entries(before.other)), new Map(Object.entries(after.other))];
+  const compared = [...new Set([...had.keys(), ...has.keys()])].filter((name) =>
+    has.has(name) ? had.has(name) || shownBefore : shownBefore?.includes(name),
+  );
   return [
     ...WATCHED.map((name) => ({ name, before: before[name] ?? null, after: after[name] ?? null })),
-    ...shared.map((name) => ({ name, before: before.other[name], after: after.other[name] })),
+    ...compared.map((name) => ({ name, before: had.get(name) ?? null, after: has.get(name) ?? null })),
   ].filter((change) => !isSameJson(change.before, change.after));
+}
+
+/** What was `seen`, with the attributes that only other kinds of read have shown. */
+export function stateAfter(before: SeenState, seen: SeenState): SeenState {
+  const shownBefore = shownByLike(before, seen);
+  const kept = Object.entries(before.other).filter(([name]) => !shownBefore?.includes(name));
+  const other = { ...Object.fromEntries(kept), ...seen.other };
+  return { ...seen, other, shown: { ...before.shown, ...seen.shown } };
+}
+
+function shownByLike(before: SeenState, after: SeenState): string[] | undefined {
+  const [kind] = Object.keys(after.shown ?? {});
+  return kind === undefined ? undefined : before.shown?.[kind];
 }
 
 export function fieldsDiffer(left: Group, right: Group): boolean {

@@ -38,6 +38,10 @@ export class Account {
   ending?: Ending;
   /** Set when the account is announced. It pairs the line before the write with the one after it. */
   writeId?: string;
+  /** No request has left before this time, and no claim was made. */
+  announcedAt?: number;
+  /** Is awaited before each request leaves. */
+  beforeSending?: () => Promise<void>;
 
   readonly toAdd = new Set<string>();
   readonly toRemove = new Set<string>();
@@ -163,6 +167,7 @@ export class Ledger {
 
   async announce(accounts: Account[]): Promise<void> {
     const unannounced = accounts.filter(({ writeId }) => writeId === undefined);
+    for (const account of unannounced) account.announcedAt ??= Date.now();
     if (unannounced.length > 0) await this.announcer?.(unannounced);
   }
 
@@ -172,6 +177,7 @@ export class Ledger {
     request: () => Promise<Reply>,
     failureOf?: (reply: Reply, index: number) => unknown,
   ): Promise<Reply> {
+    for (const account of accounts) await account.beforeSending?.();
     await this.announce(accounts);
     try {
       const reply = await request();

@@ -2,7 +2,7 @@ import { readdirSync, readFileSync } from 'node:fs';
 import fc from 'fast-check';
 import { parse } from 'graphql';
 import { effectBetween } from '../../src/directory/audit/effect.js';
-import { fieldsDiffer } from '../../src/mirror/state.js';
+import { fieldsDiffer } from '../../src/model/group-state.js';
 import {
   CLEARED_FIELDS,
   FIELD_ATTRIBUTES,

@@ -75,7 +75,7 @@ test.each([
     feed.add({ token: `t${index}`, at: index * step, changes: Array(size).fill({}) });
     return position;
   });
-  expect(() => feed.indexAfter(positions[0])).toThrow('no longer kept');
+  expect(feed.indexAfter(positions[0])).toBeUndefined();
   expect(feed.batches.slice(feed.indexAfter(positions[1]))).toHaveLength(2);
 });
 

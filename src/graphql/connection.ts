@@ -4,6 +4,7 @@ import { z } from 'zod';
 import type { ShownEvent } from '../directory/reads/history.js';
 import type { WalkPosition } from '../directory/reads/walks.js';
 import { DirectoryError } from '../model/errors.js';
+import type { Expiry } from '../model/expiries.js';
 import type { DeletedGroup } from '../model/history.js';
 import { parseObject } from '../model/json.js';
 import type { Group, Member, User } from '../model/resources.js';
@@ -17,8 +18,17 @@ export interface Connection<T> extends Page<T, unknown> {
   list: ListIdentity;
 }
 
+interface Edge<Of extends Connection<unknown>> {
+  node: Of['nodes'][number];
+  cursor: string;
+  connection: Of;
+}
+
 export type GroupConnection = Connection<Group>;
-export type MemberConnection = Connection<Member>;
+/** `time` is set for the members of the past. */
+export type MemberConnection = Connection<Member> & { groupId: string; time?: number };
+export type MemberEdge = Edge<MemberConnection>;
+export type ExpiryConnection = Connection<Expiry>;
 export type UserConnection = Connection<User>;
 export type EventConnection = Connection<ShownEvent>;
 export type DeletedGroupConnection = Connection<DeletedGroup>;
@@ -95,8 +105,8 @@ function cursorAt<T>(connection: Connection<T>, index: number): string {
   return encodeCursor(connection.list, connection.positionAfter(index));
 }
 
-function edges<T>(connection: Connection<T>): { node: T; cursor: string }[] {
-  return connection.nodes.map((node, index) => ({ node, cursor: cursorAt(connection, index) }));
+function edges<Of extends Connection<unknown>>(connection: Of): Edge<Of>[] {
+  return connection.nodes.map((node, index) => ({ node, cursor: cursorAt(connection, index), connection }));
 }
 
 function pageInfo<T>(connection: Connection<T>): PageInfo {

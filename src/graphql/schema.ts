@@ -1,7 +1,9 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { buildSubgraphSchema, printSubgraphSchema } from '@apollo/subgraph';
 import { buildASTSchema, Kind, parse, printSchema, type DocumentNode, type GraphQLSchema } from 'graphql';
+import type { Resolvers } from './generated/types.js';
 import { changeResolvers } from './resolvers/changes.js';
+import { expiryResolvers } from './resolvers/expiries.js';
 import { groupResolvers } from './resolvers/groups.js';
 import { historyResolvers } from './resolvers/history.js';
 import { memberResolvers } from './resolvers/members.js';
@@ -11,6 +13,17 @@ import { userResolvers } from './resolvers/users.js';
 import { prefixed, withTypePrefix } from './type-names.js';
 
 const SCHEMA_FOLDER = new URL('../../schema/', import.meta.url);
+
+const TOPICS = [
+  groupResolvers,
+  memberResolvers,
+  userResolvers,
+  mutationResolvers,
+  changeResolvers,
+  historyResolvers,
+  restoreResolvers,
+  expiryResolvers,
+];
 
 function readTypeDefs(typePrefix: string): DocumentNode {
   const files = readdirSync(SCHEMA_FOLDER).filter((name) => name.endsWith('.graphql'));
@@ -22,27 +35,13 @@ function readTypeDefs(typePrefix: string): DocumentNode {
 }
 
 export function buildGatewaySchema(typePrefix = ''): GraphQLSchema {
-  const resolvers = {
-    ...groupResolvers,
-    ...memberResolvers,
-    ...userResolvers,
-    ...mutationResolvers,
-    ...changeResolvers,
-    ...historyResolvers,
-    ...restoreResolvers,
-    Mutation: { ...mutationResolvers.Mutation, ...restoreResolvers.Mutation },
-    Query: {
-      ...groupResolvers.Query,
-      ...userResolvers.Query,
-      ...changeResolvers.Query,
-      ...historyResolvers.Query,
-    },
-    Group: { ...groupResolvers.Group, ...memberResolvers.Group, ...historyResolvers.Group },
-  };
-  const renamed = Object.entries(resolvers).map(([name, fields]) => [prefixed(name, typePrefix), fields]);
-  return buildSubgraphSchema([
-    { typeDefs: readTypeDefs(typePrefix), resolvers: Object.fromEntries(renamed) as typeof resolvers },
-  ]);
+  // Several topics add fields to one type.
+  const resolvers: Record<string, object> = {};
+  for (const [name, fields] of TOPICS.flatMap((topic) => Object.entries<object>(topic))) {
+    const known = resolvers[prefixed(name, typePrefix)];
+    resolvers[prefixed(name, typePrefix)] = known ? { ...known, ...fields } : fields;
+  }
+  return buildSubgraphSchema([{ typeDefs: readTypeDefs(typePrefix), resolvers: resolvers as Resolvers }]);
 }
 
 /** For composing a supergraph. */

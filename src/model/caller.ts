@@ -5,7 +5,8 @@ import { DirectoryError } from './errors.js';
 export type Right = 'none' | 'read' | 'own' | 'write';
 
 export interface Actor {
-  kind: 'jwt' | 'apiKey' | 'token' | 'command' | 'anonymous';
+  /** `expiry` is the gateway itself, ending a membership. */
+  kind: 'jwt' | 'apiKey' | 'token' | 'command' | 'anonymous' | 'expiry';
   /** A JWT's `sub`, or a short fingerprint of a key or token. Never the secret itself. */
   id: string | null;
 }

@@ -50,6 +50,9 @@ export class Account {
   /** As the caller or a look-up gave them. */
   readonly types = new Map<string, MemberType>();
 
+  /** The ends that it sets, as ISO times. Null makes a member permanent. */
+  readonly ends = new Map<string, string | null>();
+
   /** The last that was seen before any request could have had an effect. */
   before?: Sighting;
   /** Its members are at odds with a recent write by this process, so they may be out of date. */

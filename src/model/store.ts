@@ -1,4 +1,5 @@
 // What one request may ask of the store, which holds what the directory forgets.
+import type { Expiries } from './expiries.js';
 import type { Past } from './history.js';
 import type { Restorations } from './restorations.js';
 
@@ -12,6 +13,9 @@ export interface Reach {
 
 export interface StoreView {
   readonly restorations: Restorations;
+  readonly expiries: Expiries;
+  /** False once the mirror has switched itself off, after which `past` always throws. */
+  readonly isRecording: boolean;
   /**
    * The history, once it holds all that the mirror had seen when this was called. Throws UPSTREAM_UNAVAILABLE
    * while it is being loaded or is behind.

@@ -14,8 +14,11 @@ export interface PatchOperation {
   value?: unknown;
 }
 
+/** `expiresAt`: when they are to be removed again. Only a writer that keeps ends may be given one. */
+export type JoiningMember = MemberReference & { expiresAt?: number };
+
 export interface Difference {
-  add: MemberReference[];
+  add: JoiningMember[];
   remove: string[];
   /** The group should then hold no one but those it was read with and those added. */
   isExact?: boolean;

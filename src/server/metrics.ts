@@ -1,7 +1,6 @@
 // Every label's values come from a fixed set, never from a request.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Counter, Gauge, Histogram, Registry } from 'prom-client';
-import type { Backlog } from '../model/deliveries.js';
 import type { Observer } from '../transport/observer.js';
 
 export interface Metrics extends Observer {
@@ -28,6 +27,12 @@ export function createMetrics(): Metrics {
     new Counter(options(name, help, labelNames));
   const histogram = (name: string, help: string, labelNames: string[] = [], buckets = SECONDS): Histogram =>
     new Histogram({ ...options(name, help, labelNames), collect: undefined, buckets });
+  const gauge = (name: string, help: string, measure: () => Promise<number> | number): void => {
+    const metric: Gauge = new Gauge({
+      ...options(name, help, []),
+      collect: async () => metric.set(await measure()),
+    });
+  };
 
   const requests = counter('requests_total', 'GraphQL requests.', ['type', 'outcome']);
   const requestTime = histogram('request_duration_seconds', 'Time to answer a GraphQL request.');
@@ -56,17 +61,22 @@ export function createMetrics(): Metrics {
     webhookSent: (outcome) => webhooks.inc({ outcome }),
     undeliveredEventsDeleted: (count) => droppedEvents.inc(count),
     watchStore(measure) {
-      const look = lookAtStore(measure);
-      const gauge = (name: string, help: string, valueOf: (store: StoreMeasure) => number): void => {
-        const metric: Gauge = new Gauge({
-          ...options(name, help, []),
-          collect: async () => metric.set(valueOf(await look())),
-        });
-      };
-      gauge('store_up', 'Whether the database answers a read.', ({ isUp }) => Number(isUp));
-      gauge('webhook_backlog_events', 'Events that wait to be delivered.', ({ events }) => events);
-      gauge('webhook_backlog_age_seconds', 'Age of the oldest event that waits.', ({ oldestAt }) =>
-        oldestAt === undefined ? 0 : (Date.now() - oldestAt) / 1000,
+      const look = lookAtStore(measure, { events: 0 });
+      gauge('store_up', 'Whether the database answers a read.', async () => Number((await look()).isUp));
+      gauge('webhook_backlog_events', 'Events that wait to be delivered.', async () => (await look()).events);
+      gauge('webhook_backlog_age_seconds', 'Age of the oldest event that waits.', async () =>
+        secondsSince((await look()).oldestAt),
+      );
+    },
+    watchOverdue(measure) {
+      const look = lookAtStore(measure, { count: 0 });
+      gauge(
+        'overdue_members',
+        'Members who are over five seconds past their end.',
+        async () => (await look()).count,
+      );
+      gauge('overdue_members_age_seconds', 'How long ago the earliest of those ends passed.', async () =>
+        secondsSince((await look()).oldestAt),
       );
     },
     sweepFailed: () => failedSweeps.inc(),
@@ -98,24 +108,27 @@ export function createMetrics(): Metrics {
   };
 }
 
-interface StoreMeasure extends Backlog {
-  isUp: boolean;
+function secondsSince(time: number | undefined): number {
+  return time === undefined ? 0 : (Date.now() - time) / 1000;
 }
 
-/** Gauges and scrapes share the query under way. While the store is away, the last backlog stands. */
-function lookAtStore(measure: () => Promise<Backlog | undefined>): () => Promise<StoreMeasure> {
-  let backlog: Backlog = { events: 0 };
+/** Gauges and scrapes share the query under way. While the store is away, the last measure stands. */
+function lookAtStore<Measure>(
+  measure: () => Promise<Measure | undefined>,
+  atFirst: Measure,
+): () => Promise<Measure & { isUp: boolean }> {
+  let last = atFirst;
   let asking: Promise<boolean> | undefined;
   return async () => {
     asking ??= measure()
-      .then((measured) => (backlog = measured ?? backlog))
+      .then((measured) => (last = measured ?? last))
       .then(
         () => true,
         () => false,
       )
       .finally(() => (asking = undefined));
     const isUp = await Promise.race([asking, sleep(STORE_PATIENCE_MS, false, { ref: false })]);
-    return { ...backlog, isUp };
+    return { ...last, isUp };
   };
 }
 

@@ -11,6 +11,7 @@ import { buildGatewaySchema } from '../graphql/schema.js';
 import type { DirectoryError } from '../model/errors.js';
 import { openAuditLog } from '../sources/audit-log.js';
 import { connectToDirectory } from '../sources/connection.js';
+import { startExpiries } from '../sources/expiries.js';
 import type { Observer } from '../transport/observer.js';
 import { createCallerCheck } from './callers.js';
 import { createRequestCycle, requestCyclePlugin, type BeginRequest, type Reporter } from './reporting.js';
@@ -45,6 +46,7 @@ export async function assembleSubgraph(
   );
   const connection = await connectToDirectory(settings, logger, observer);
   const checkCaller = createCallerCheck(settings, (url) => connection.httpClientFor(url), logger);
+  const stopExpiries = await startExpiries(settings, connection, { audit, logger, observer });
   const subgraph: Subgraph = {
     schema: buildGatewaySchema(settings.GRAPHQL_TYPE_PREFIX),
     serverOptions: {
@@ -59,7 +61,7 @@ export async function assembleSubgraph(
       includeStacktraceInErrorResponses: false,
     },
     context: createContextFactory(settings, connection, checkCaller, audit),
-    close: () => connection.close(),
+    close: () => stopExpiries().then(() => connection.close()),
   };
   return { subgraph, beginRequest, isOpen: connection.heldCredential !== undefined && !checkCaller };
 }

@@ -6,10 +6,11 @@ import { SettingsError } from '../config/read.js';
 import type { Settings } from '../config/settings.js';
 import { OwnWrites } from '../directory/access/own-writes.js';
 import { Directory } from '../directory/directory.js';
-import type { Claims } from '../model/claims.js';
+import { keepingEnds, type EndKeeping } from '../directory/writes/keep-ends.js';
 import { DirectoryError } from '../model/errors.js';
 import type { Journal } from '../model/journal.js';
 import { withoutUndefined } from '../model/json.js';
+import type { StoreView } from '../model/store.js';
 import { demoPast } from '../sandbox/company-past.js';
 import { startSandbox } from '../sandbox/server.js';
 import { createScimClient, type ScimClient } from '../scim/client.js';
@@ -31,7 +32,7 @@ import { createMemoryCache, type ReadCache } from '../transport/read-cache.js';
 import { RequestBudget } from '../transport/request-budget.js';
 import { MemoryThrottle, windowFor, type Throttle } from '../transport/throttle.js';
 import { startMirror, timesOfWrites, type RunningMirror, type Sources } from './mirror.js';
-import type { OpenStore, StoreParts } from './store.js';
+import type { CommandStore, OpenStore, StoreParts } from './store.js';
 
 /** Who is asking, and of which organization. */
 export interface Access extends Omit<SessionOptions, 'budget'> {
@@ -48,6 +49,8 @@ export interface DirectoryConnection {
   /** Undefined when each caller's own token is forwarded. */
   heldCredential?: Credential;
   orgId?: string;
+  /** A server's, where it has one. */
+  store?: OpenStore;
   /** A client for another server, with the same proxy, trust and limits. It closes with the connection. */
   httpClientFor(url: string): HttpClient;
   close(): Promise<void>;
@@ -117,10 +120,11 @@ export async function connectToDirectory(
   const heldCredential = sandbox ? fixedCredential('') : heldCredentialIn(settings, baseUrl, httpClientFor);
   const orgId = sandbox?.orgId ?? (settings.WEBEX_ORG_ID && normalizeId(settings.WEBEX_ORG_ID, profile));
   let mirror: RunningMirror | undefined;
-  let claimant: { claims: Claims; close?(): Promise<void> } | undefined;
+  let store: OpenStore | undefined;
+  let commandStore: CommandStore | undefined;
   async function close(): Promise<void> {
     await mirror?.stop();
-    await claimant?.close?.();
+    await commandStore?.close();
     for (const http of httpClients) http.close();
     state.close?.();
     await sandbox?.close();
@@ -140,7 +144,7 @@ export async function connectToDirectory(
     observer,
   };
   if (heldCredential && (settings.MIRROR ?? sandbox ?? settings.DATABASE_URL)) {
-    const store = await storeFor(settings, storeParts).catch(async (error: unknown) => {
+    store = await storeFor(settings, storeParts).catch(async (error: unknown) => {
       await close();
       throw error;
     });
@@ -150,9 +154,8 @@ export async function connectToDirectory(
       (sandbox ? undefined : store?.openJournal());
     const parts = { client, credential: heldCredential, orgId, journal, store, logger, observer };
     mirror = await startMirror(settings, parts);
-    claimant = store && { claims: store.claims };
   } else if (settings.DATABASE_URL && !sandbox) {
-    claimant = (await import('./store.js')).openClaims(settings, storeParts, onUnclaimed);
+    commandStore = (await import('./store.js')).openForCommand(settings, storeParts, onUnclaimed);
   }
   const ownWrites = new OwnWrites();
   return {
@@ -164,14 +167,18 @@ export async function connectToDirectory(
       const session = openSession(isFresh ? { ...access, isFresh } : access);
       const live = new LiveSource(session);
       const sources: Sources = mirror?.inFrontOf(live, access) ?? { source: live, writer: live };
-      const { source, writer, store = noStore } = sources;
-      const watched = source.rules.hasRoles ? ownWrites.watching(writer) : writer;
+      const { source, store: storeView } = sources;
+      const watched = source.rules.hasRoles ? ownWrites.watching(sources.writer) : sources.writer;
+      const ends = storeView ? endsIn(storeView) : commandStore?.ends;
+      const writer = ends ? keepingEnds(watched, ends) : watched;
+      const claims = (store ?? commandStore)?.claims;
       const { MAX_MEMBERS_EXAMINED: maxExamined } = settings;
-      const directory = new Directory(source, watched, maxExamined, ownWrites, store, claimant?.claims);
+      const directory = new Directory(source, writer, maxExamined, ownWrites, storeView ?? noStore, claims);
       return { directory, abandon: () => session.budget.abandon() };
     },
     heldCredential,
     orgId,
+    store,
     httpClientFor,
     close,
   };
@@ -186,6 +193,13 @@ async function storeFor(settings: Settings, parts: StoreParts): Promise<OpenStor
     parts.logger.warn({ reason: error.message }, 'The sandbox runs without a history');
     return undefined;
   });
+}
+
+function endsIn(store: () => Promise<StoreView>): EndKeeping {
+  return {
+    expiries: async () => (await store()).expiries,
+    historyIsLevel: async () => (await store()).past(),
+  };
 }
 
 function noStore(): Promise<never> {

@@ -1,17 +1,23 @@
 // Opens the store, and keeps its history level with the mirror. Loaded only where there is one.
 import { SettingsError } from '../config/read.js';
 import type { Settings } from '../config/settings.js';
+import type { EndKeeping } from '../directory/writes/keep-ends.js';
 import { ClaimQueue } from '../history/claim-queue.js';
 import { reachOf } from '../history/reach.js';
 import { Recorder } from '../history/recorder.js';
 import type { Mirror } from '../mirror/mirror.js';
 import type { MirrorView } from '../mirror/view.js';
 import type { Claims } from '../model/claims.js';
+import { DirectoryError } from '../model/errors.js';
+import type { Expiries } from '../model/expiries.js';
 import type { Journal } from '../model/journal.js';
+import type { Leases } from '../model/leases.js';
 import type { StoreView } from '../model/store.js';
 import type { Episode } from '../sandbox/company-past.js';
 import type { Database } from '../store/database.js';
+import { createExpiries } from '../store/expiries.js';
 import { createStoreJournal } from '../store/journal.js';
+import { createLeases } from '../store/leases.js';
 import { openDatabase, StoreRefused } from '../store/open.js';
 import { createPast } from '../store/past.js';
 import { createRecording } from '../store/recording.js';
@@ -31,6 +37,8 @@ export interface StoreParts extends JobParts {
 
 export interface OpenStore {
   claims: Claims;
+  expiries: Expiries;
+  leases: Leases;
   /** For a mirror that has no Redis. */
   openJournal(): Journal;
   /** Call it before the mirror starts. */
@@ -52,11 +60,14 @@ export async function openStore(settings: Settings, parts: StoreParts): Promise<
   const { isShared } = db;
   const recording = createRecording(db);
   const claims = new ClaimQueue(() => Promise.resolve(recording), times);
+  const expiries = createExpiries(db, times.writeMs + times.lagMs);
   let journal: ReturnType<typeof createStoreJournal> | undefined;
   let recorder: Recorder | undefined;
   let jobs: Jobs | undefined;
   return {
     claims,
+    expiries,
+    leases: createLeases(db),
     openJournal: () => (journal = createStoreJournal(db, { credential: credential ?? '', isShared })),
     async follow(mirror) {
       const { prepare: prepareJobs } = (jobs = startJobs(settings, db, parts));
@@ -78,6 +89,8 @@ export async function openStore(settings: Settings, parts: StoreParts): Promise<
       });
       return (view) => ({
         restorations,
+        expiries,
+        isRecording: !mirror.isOff,
         async past() {
           const isLevel = await running.caughtUp();
           return { ...past, ...reachOf(view, (await recording.head()).place, isLevel) };
@@ -94,12 +107,18 @@ export async function openStore(settings: Settings, parts: StoreParts): Promise<
   };
 }
 
-/** For a command, which runs beside the server: it only says what it writes, so that the history names it. */
-export function openClaims(
+/** A command runs beside the server. It says what it writes, so that the history names it, and cancels ends. */
+export interface CommandStore {
+  claims: Claims;
+  ends: EndKeeping;
+  close(): Promise<void>;
+}
+
+export function openForCommand(
   settings: Settings,
   { directory, times, extraCa, logger: log }: StoreParts,
   onFailure: (error: unknown) => void,
-): { claims: Claims; close(): Promise<void> } {
+): CommandStore {
   let opening: Promise<Database> | undefined;
   const open = (): Promise<Database> =>
     (opening ??= openDatabase({ url: settings.DATABASE_URL, directory, role: 'command', extraCa, log }));
@@ -110,8 +129,19 @@ export function openClaims(
       { lagMs, writeMs: LONGEST_COMMAND_WRITE_MS },
       onFailure,
     ),
+    ends: {
+      // A database that cannot be opened has been reported through the claims.
+      expiries: () => open().then((db) => createExpiries(db, LONGEST_COMMAND_WRITE_MS), unavailable),
+      historyIsLevel: unavailable,
+    },
     async close() {
       await (await opening?.catch(() => undefined))?.close();
     },
   };
+}
+
+function unavailable(): Promise<never> {
+  return Promise.reject(
+    new DirectoryError('UPSTREAM_UNAVAILABLE', 'A command cannot use this part of the database.'),
+  );
 }

@@ -71,6 +71,17 @@ const MIGRATIONS: ((words: (typeof WORDS)[Engine['name']]) => string[])[] = [
       group_id ${key} primary key, new_group_id ${key},
       began_at ${int} not null, as_of ${int} not null, attempt text, filled_at ${int}, finished_at ${int})`,
 
+    `create table expiries (
+      group_key ${key} not null, member_key ${key} not null,
+      group_id ${key} not null, member_id ${key} not null, member_type text not null,
+      expires_at ${int} not null, began_at ${int} not null, ended_at ${int} not null,
+      adding_until ${int}, removing_until ${int} not null,
+      next_try_at ${int} not null, failures ${int} not null, last_error text)`,
+    `create index expiries_by_group on expiries (group_key, member_key, ended_at)`,
+    `create index expiries_by_member on expiries (member_key) where ended_at = ${OPEN_END}`,
+    `create index expiries_by_time on expiries (expires_at, group_key, member_key) where ended_at = ${OPEN_END}`,
+    `create index expiries_by_try on expiries (next_try_at) where ended_at = ${OPEN_END}`,
+
     `create table webhook_delivery (
       url_fingerprint ${key} primary key, delivered_event_id ${int} not null, sending_to_event_id ${int},
       unset_at ${int}, unset_after_event_id ${int}, gap_after_event_id ${int}, gap_to_event_id ${int})`,

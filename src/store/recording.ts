@@ -6,6 +6,7 @@ import type { Place, RecordedGroup, Recording, Step } from '../model/recording.j
 import type { Member, MemberReference } from '../model/resources.js';
 import { ROWS_PER_STATEMENT, storable, type Database, type Queries } from './database.js';
 import type { DirectoryIdentity } from './migrations.js';
+import { cancelEnds } from './expiries.js';
 import { OPEN_END, type Tables } from './tables.js';
 
 const MEMBERS_PER_READ = 2000;
@@ -158,6 +159,7 @@ function stepIn(sql: Queries): Step {
 
     async deleteGroup({ id, state }, at, actor) {
       await endState(id, at);
+      await cancelEnds(sql, id, undefined, at);
       await sql
         .updateTable('memberships')
         .set({ to_at: at })
@@ -226,6 +228,7 @@ function stepIn(sql: Queries): Step {
       for (const kind of [0, 1] as const) {
         const ids = idsOf(members.filter((member) => isGroup(member) === kind));
         if (ids.length === 0) continue;
+        await cancelEnds(sql, groupId, ids, at);
         await sql
           .updateTable('memberships')
           .set({ to_at: at })

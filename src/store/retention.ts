@@ -45,6 +45,7 @@ export function createRetention(database: Database): Retention {
       yield* deleteAll('group_states', ['group_id', 'from_at'], hasEnded);
       yield* deleteAll('groups', ['id'], sql`deleted_at < ${historyBefore}`);
       yield* deleteAll('restorations', ['group_id'], leadsNowhere(historyBefore));
+      yield* deleteAll('expiries', ['group_key', 'member_key', 'ended_at'], sql`ended_at < ${historyBefore}`);
       yield* deleteAll('claims', ['write_id', 'subject'], sql`expires_at < ${claimsBefore}`);
       yield* deleteAll('webhook_delivery', ['url_fingerprint'], sql`unset_at < ${historyBefore}`);
     },

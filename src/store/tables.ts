@@ -106,6 +106,25 @@ export interface Tables {
     finished_at: number | null;
   };
 
+  /** The end of a membership: see model/expiries.ts. The keys are the ids in lower case. */
+  expiries: {
+    group_key: string;
+    member_key: string;
+    group_id: string;
+    member_id: string;
+    member_type: MemberType;
+    expires_at: number;
+    /** The row holds from the one to the other. After that it is kept, so that a restore gives the end back. */
+    began_at: number;
+    ended_at: number;
+    adding_until: number | null;
+    /** Up to this time, a removal that was sent may still land. */
+    removing_until: number;
+    next_try_at: number;
+    failures: number;
+    last_error: string | null;
+  };
+
   /** One row for each URL: see deliveries.ts. */
   webhook_delivery: {
     url_fingerprint: string;

@@ -1,4 +1,5 @@
 import type { Backlog } from '../model/deliveries.js';
+import type { Overdue } from '../model/expiries.js';
 
 /** What the whole process does to the directory and the store, for metrics. */
 export interface Observer {
@@ -13,6 +14,7 @@ export interface Observer {
   watchMirror(measure: () => MirrorMeasure): void;
   /** `measure` fails or hangs while the store is away. It gives no backlog where there is no webhook. */
   watchStore(measure: () => Promise<Backlog | undefined>): void;
+  watchOverdue(measure: () => Promise<Overdue>): void;
   webhookSent(outcome: 'delivered' | 'refused' | 'unanswered'): void;
   undeliveredEventsDeleted(count: number): void;
 }

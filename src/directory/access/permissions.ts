@@ -22,7 +22,7 @@ export interface MemberGuard {
 }
 
 /** Any other mutation is refused to owners, so a new one is too. */
-const OPEN_TO_OWNERS = ['addGroupMembers', 'removeGroupMembers', 'syncGroupMembers'];
+const OPEN_TO_OWNERS = ['addGroupMembers', 'removeGroupMembers', 'syncGroupMembers', 'setGroupMemberExpiry'];
 
 const IN_DOUBT = 'The directory has not confirmed what that write did. Try again in two minutes.';
 

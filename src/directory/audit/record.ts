@@ -49,6 +49,7 @@ interface AuditEntry extends MemberEffect, FieldEffect {
   groupName: string | null;
   outcome: 'applied' | 'partial' | 'refused' | 'unknown';
   memberTypes: Record<string, MemberType>;
+  expiresAt?: Record<string, string | null>;
   pendingFields?: string[];
   deletedGroup?: DeletedGroup;
   incomplete?: true;
@@ -95,7 +96,7 @@ export class AuditRecord {
 
   private get origin(): Origin {
     const { actor, requestId } = this.context;
-    return { cause: 'GATEWAY', actor, requestId };
+    return actor.kind === 'expiry' ? { cause: 'EXPIRY', requestId } : { cause: 'GATEWAY', actor, requestId };
   }
 
   private line(type: 'audit' | 'intent', content: object): string {
@@ -120,6 +121,7 @@ function intentOf(account: Account): object {
     add,
     remove,
     memberTypes: typesOf(account, [...add, ...remove]),
+    expiresAt: endsOf(account),
     ...fieldsAsked(account),
     deletedGroup: deletedGroupOf(account),
     incomplete: isIncomplete(account, false) || undefined,
@@ -144,6 +146,7 @@ function entryOf(account: Account, ending: Ending): AuditEntry {
     outcome,
     ...members,
     memberTypes: typesOf(account, [members.added, members.removed, members.pending, members.lost].flat()),
+    expiresAt: isRefused ? undefined : endsOf(account),
     ...fields,
     pendingFields: pendingFields.length > 0 ? pendingFields : undefined,
     deletedGroup: isRefused ? undefined : deletedGroupOf(account),
@@ -170,6 +173,10 @@ function identityOf(account: Account): Pick<AuditEntry, 'writeId' | 'groupId' | 
     groupId: groupId?.slice(0, MAX_ID_LENGTH) ?? null,
     groupName: after?.group.displayName ?? asked ?? before?.group.displayName ?? null,
   };
+}
+
+function endsOf({ ends }: Account): AuditEntry['expiresAt'] {
+  return ends.size > 0 ? Object.fromEntries(ends) : undefined;
 }
 
 function deletedGroupOf({ intent, before }: Account): DeletedGroup | undefined {

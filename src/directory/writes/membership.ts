@@ -15,6 +15,10 @@ interface MembershipArguments {
   members: MemberInput[];
 }
 
+export interface ExpiryArguments extends MembershipArguments {
+  expiresAt?: Maybe<string>;
+}
+
 export interface SyncArguments extends MembershipArguments {
   type?: Maybe<MemberType>;
   dryRun?: Maybe<boolean>;
@@ -26,10 +30,33 @@ const idField = ['groupId'];
 
 export function addMembers(
   directory: Directory,
-  input: MembershipArguments,
+  input: ExpiryArguments,
   guard?: MemberGuard,
 ): Promise<GroupOutcome> {
-  return changeMembers(directory, input, guard, (members) => ({ add: members, remove: [] }));
+  return reportingErrors(idField, async () => {
+    const check = new InputCheck(directory);
+    const expiresAt = checkEnd(check, input.expiresAt);
+    // Where there is no store, this throws before anything is looked up.
+    if (expiresAt !== undefined) await directory.store();
+    return changeMembers(check, input, guard, (members) => ({
+      add: expiresAt === undefined ? members : members.map((member) => ({ ...member, expiresAt })),
+      remove: [],
+    }));
+  });
+}
+
+export function checkEnd(check: InputCheck, expiresAt: Maybe<string>): number | undefined {
+  const time = expiresAt == null ? undefined : Date.parse(expiresAt);
+  if (time !== undefined && !(time > Date.now())) {
+    const message = `\`expiresAt\` must be in the future. By the gateway's clock it is now ${new Date().toISOString()}.`;
+    check.refuse(['expiresAt'], message);
+  }
+  return time;
+}
+
+/** Where the type plays no part, a member can be passed back as it was read, UNKNOWN included. */
+export function withoutTypes(members: MemberInput[]): MemberInput[] {
+  return members.map((member) => (member.id == null ? member : { ...member, type: undefined }));
 }
 
 export function removeMembers(
@@ -37,14 +64,13 @@ export function removeMembers(
   input: MembershipArguments,
   guard?: MemberGuard,
 ): Promise<GroupOutcome> {
-  // The type plays no part, so a member can be passed back as it was read, UNKNOWN included.
-  const untyped = input.members.map((member) =>
-    member.id == null ? member : { ...member, type: undefined },
+  const untyped = { ...input, members: withoutTypes(input.members) };
+  return reportingErrors(idField, () =>
+    changeMembers(new InputCheck(directory), untyped, guard, (members) => ({
+      add: [],
+      remove: idsOf(members),
+    })),
   );
-  return changeMembers(directory, { ...input, members: untyped }, guard, (members) => ({
-    add: [],
-    remove: idsOf(members),
-  }));
 }
 
 export function syncMembers(
@@ -62,7 +88,7 @@ export function syncMembers(
         check.refuse(['members', String(index), 'type'], `Only members of type ${type} are being synced.`);
     });
 
-    return inTurn(directory, check, input, guard, async (editor, id, wanted) => {
+    return editMembers(check, input, guard, async (editor, id, wanted) => {
       const { group, members } = await editor.readWithMembers();
       if (ifVersion != null) editor.requireVersion(matchVersion(group, ifVersion));
       const compared = type ? await membersOfType(directory, members, type) : members;
@@ -106,45 +132,38 @@ function assertOthersStay(all: Member[], compared: Member[], changes: Difference
 }
 
 function changeMembers(
-  directory: Directory,
+  check: InputCheck,
   input: MembershipArguments,
   guard: MemberGuard | undefined,
   plan: (members: MemberReference[]) => Difference,
 ): Promise<GroupOutcome> {
-  return reportingErrors(idField, () =>
-    inTurn(
-      directory,
-      new InputCheck(directory),
-      input,
-      guard,
-      async (editor, id, members) => {
-        const changes = plan(members);
-        directory.ledger.of(id).plan(
-          changes,
-          members.filter(({ display }) => display !== undefined),
-        );
-        await guard?.allowChanges(editor, changes);
-        const report: WriteReport =
-          members.length > 0
-            ? await editor.changeMembers(changes)
-            : { id, current: await editor.readGroup(), pending: [] };
-        // Whoever is removed by id alone may be of any type.
-        const isKnown = (member: MemberReference): boolean =>
-          !report.removed?.length || member.display !== undefined;
-        return { ...outcomeOf(report, idField), named: members.filter(isKnown) };
-      },
-      { changesEveryoneNamed: true },
-    ),
-  );
+  const edit: MemberEdit = async (editor, id, members) => {
+    const changes = plan(members);
+    check.directory.ledger.of(id).plan(
+      changes,
+      members.filter(({ display }) => display !== undefined),
+    );
+    await guard?.allowChanges(editor, changes);
+    const report: WriteReport =
+      members.length > 0
+        ? await editor.changeMembers(changes)
+        : { id, current: await editor.readGroup(), pending: [] };
+    // Whoever is removed by id alone may be of any type.
+    const isKnown = (member: MemberReference): boolean =>
+      !report.removed?.length || member.display !== undefined;
+    return { ...outcomeOf(report, idField), named: members.filter(isKnown) };
+  };
+  return editMembers(check, input, guard, edit, { changesEveryoneNamed: true });
 }
 
-/** Checks the arguments, and runs `edit` in the group's turn. */
-async function inTurn(
-  directory: Directory,
+type MemberEdit = (editor: GroupEditor, id: string, members: MemberReference[]) => Promise<GroupOutcome>;
+
+/** Checks the arguments, and runs `edit` under the group's lock. */
+export async function editMembers(
   check: InputCheck,
   input: MembershipArguments,
   guard: MemberGuard | undefined,
-  edit: (editor: GroupEditor, id: string, members: MemberReference[]) => Promise<GroupOutcome>,
+  edit: MemberEdit,
   { changesEveryoneNamed = false } = {},
 ): Promise<GroupOutcome> {
   const id = check.id(input.groupId, idField);
@@ -154,5 +173,5 @@ async function inTurn(
   const members = await resolveMembers(check, input.members, ['members']);
   check.assertClean();
   if (changesEveryoneNamed) await guard?.readAhead(idsOf(members));
-  return (guard ?? directory.writer).editGroup(id, (editor) => edit(editor, id, members));
+  return (guard ?? check.directory.writer).editGroup(id, (editor) => edit(editor, id, members));
 }

@@ -7,8 +7,8 @@ import { fieldsOf } from '../../model/group-fields.js';
 import type { GroupRecord } from '../../model/history.js';
 import { idsOf } from '../../model/lists.js';
 import type { Delegate, MemberReference } from '../../model/resources.js';
-import type { Attempt, Restoration, Tie } from '../../model/restorations.js';
-import type { GroupDraft } from '../../model/writes.js';
+import type { Attempt, Restoration } from '../../model/restorations.js';
+import type { GroupDraft, JoiningMember } from '../../model/writes.js';
 import type { Directory } from '../directory.js';
 import { inOwnAccount, outcomeOf, refused } from '../outcome.js';
 import { createOnce, findCreated } from './restore-create.js';
@@ -29,13 +29,15 @@ import {
   type RestoreOutcome,
 } from './restore-plan.js';
 import { onceHeld, onlyNeverGiven } from './restore-resume.js';
-import { brokenTies, Lines, type Memory } from './restore-ties.js';
+import { brokenTies, Lines, type BrokenTie, type Memory } from './restore-ties.js';
 import { carryOut } from './restore-write.js';
 
 /** What one group gave to the deleted one. */
 interface Place {
   holderId: string;
   isParent: boolean;
+  /** When its membership of the parent ends. */
+  expiresAt?: number;
   delegates: Delegate[];
   /** The other system that keeps the holder, and so alone can give the place back. */
   provisioner?: string;
@@ -203,11 +205,14 @@ export class Revival {
   /** One that fails does not hold up the others. */
   private async giveBack(place: Place, newId: string): Promise<void> {
     const { directory } = this;
-    const { holderId, isParent } = place;
+    const { holderId, isParent, expiresAt } = place;
     if (this.isDryRun) return this.notePlace(place);
     const given = await inOwnAccount(directory, holderId, (account) =>
       directory.writer.editGroup(holderId, async (editor): Promise<RestoreOutcome> => {
-        const changes = { add: isParent ? [{ id: newId, type: 'GROUP' } as const] : [], remove: [] };
+        const changes = {
+          add: isParent ? [{ id: newId, type: 'GROUP', expiresAt } as const] : [],
+          remove: [],
+        };
         if (place.delegates.length === 0) {
           account.plan(changes);
           return outcomeOf(await editor.changeMembers(changes));
@@ -253,12 +258,19 @@ export class Revival {
   private async places(): Promise<Place[]> {
     const { directory, memory, lines, record } = this;
     const places = new Map<string, Place>();
-    for (const { holderId: formerId, delegate } of await brokenTies(memory, lines, 'held', record.id)) {
+    for (const { holderId: formerId, delegate, expiresAt } of await brokenTies(
+      memory,
+      lines,
+      'held',
+      record.id,
+    )) {
       const holderId = lines.standIn(formerId);
       const place = places.get(holderId) ?? { holderId, isParent: false, delegates: [] };
       places.set(
         holderId,
-        delegate ? { ...place, delegates: [...place.delegates, delegate] } : { ...place, isParent: true },
+        delegate
+          ? { ...place, delegates: [...place.delegates, delegate] }
+          : { ...place, isParent: true, expiresAt },
       );
     }
     places.delete(lines.standIn(record.id));
@@ -273,11 +285,11 @@ export class Revival {
   private async contents(asOf: number): Promise<Contents> {
     const { memory, lines, record } = this;
     const recordThen = await lines.recordAt(memory.past, record, asOf);
-    const { fields, members } = await contentsAt(memory.past, recordThen, asOf);
+    const { fields, members } = await contentsAt(memory, recordThen, asOf);
     if (this.at !== undefined) return { fields, members };
     const ties = await brokenTies(memory, lines, 'holder', record.id);
-    const asMember = ({ heldId: id, delegate }: Tie): MemberReference[] =>
-      delegate ? [] : [{ id, type: 'GROUP' }];
+    const asMember = ({ heldId: id, delegate, expiresAt }: BrokenTie): JoiningMember[] =>
+      delegate ? [] : [{ id, type: 'GROUP', expiresAt }];
     const managedBy = [...(fields.managedBy ?? []), ...ties.flatMap(({ delegate }) => delegate ?? [])];
     return { fields: { ...fields, managedBy }, members: [...members, ...ties.flatMap(asMember)] };
   }
@@ -291,13 +303,16 @@ export class Revival {
   }
 }
 
-/** Anyone who could not be looked up may be gone, and would have the whole create refused. They come after it. */
+/**
+ * Anyone who could not be looked up may be gone, and would have the whole create refused. They come after it, and so
+ * does anyone with an end, which must be stored under the new id first.
+ */
 function checkedPartOf({ fields, changes, unchecked = [] }: Plan): Required<GroupDraft> {
   const { managedBy = [], ...others } = fields;
   const checked = managedBy?.filter((delegate) => !unchecked.includes(delegate));
   return {
     fields: checked?.length ? { ...fields, managedBy: checked } : others,
-    members: changes.add.filter(({ type }) => type !== 'MACHINE'),
+    members: changes.add.filter(({ type, expiresAt }) => type !== 'MACHINE' && expiresAt === undefined),
   };
 }
 

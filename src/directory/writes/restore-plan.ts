@@ -1,10 +1,11 @@
 // What a group held at a time, and who of that may come back.
 import { DirectoryError } from '../../model/errors.js';
 import { attributeOf, fieldsOf, namesIn, type GroupFields } from '../../model/group-fields.js';
-import type { GroupRecord, GroupState, Past } from '../../model/history.js';
+import type { GroupRecord, GroupState } from '../../model/history.js';
 import { chunked, idsOf } from '../../model/lists.js';
 import {
   bareGroup,
+  idKey,
   isSameId,
   memberKey,
   type Delegate,
@@ -12,15 +13,16 @@ import {
   type MemberReference,
 } from '../../model/resources.js';
 import { BATCH_SIZE, type GroupEditor, type Snapshot } from '../../model/source.js';
-import type { Difference } from '../../model/writes.js';
+import type { Difference, JoiningMember } from '../../model/writes.js';
 import { effectBetween } from '../audit/effect.js';
 import type { Directory } from '../directory.js';
 import { outcomeOf, type GroupOutcome } from '../outcome.js';
 import { peopleByIds } from '../reads/listings.js';
+import type { Memory } from './restore-ties.js';
 
 export interface Skipped {
   id: string;
-  reason: 'DELETED' | 'INACTIVE' | 'REMOVED';
+  reason: 'DELETED' | 'INACTIVE' | 'EXPIRED' | 'REMOVED';
 }
 
 export interface RestoreOutcome extends GroupOutcome {
@@ -32,7 +34,8 @@ export interface RestoreOutcome extends GroupOutcome {
 
 export interface Contents {
   fields: GroupFields;
-  members: MemberReference[];
+  /** Each with the end that their membership had. */
+  members: JoiningMember[];
 }
 
 export interface Plan {
@@ -51,7 +54,11 @@ export function badTime(message: string): DirectoryError {
 }
 
 /** Throws for a time of which history knows nothing: that must never pass for an empty group. */
-export async function contentsAt(past: Past, record: GroupRecord, time: number): Promise<Contents> {
+export async function contentsAt(
+  { past, expiries }: Memory,
+  record: GroupRecord,
+  time: number,
+): Promise<Contents> {
   const { id, knownFrom, wasCreated, membersKnownFrom, deletedAt = Infinity } = record;
   const spell = (at: number): string => new Date(at).toISOString();
   const beginsAt = (await past.beginsAt()) ?? knownFrom;
@@ -65,11 +72,13 @@ export async function contentsAt(past: Past, record: GroupRecord, time: number):
   const state = await past.stateAt(id, time);
   if (!state) throw badTime('The history does not hold the group as it was then.');
 
-  const members: MemberReference[] = [];
+  const ends = await expiries.endsAt(id, time);
+  const members: JoiningMember[] = [];
   for (let hasMore = true; hasMore;) {
     const request = { after: members.at(-1), first: MEMBERS_PER_QUERY, counts: false };
     const { nodes, hasNextPage } = await past.membersAt(id, time, request);
-    members.push(...nodes.map((member) => ({ id: member.id, type: member.type })));
+    for (const { id: memberId, type } of nodes)
+      members.push({ id: memberId, type, expiresAt: ends.get(idKey(memberId)) });
     hasMore = hasNextPage;
   }
   return { fields: fieldsOf({ ...bareGroup(id), ...state }), members };
@@ -99,7 +108,7 @@ export async function planRestore(
 ): Promise<Plan> {
   const held = fieldsOf(current?.group ?? bareGroup(''));
   const idNow = (id: string, type: string): string => (type === 'GROUP' ? standIn(id) : id);
-  const members = had.members.map(({ id, type }) => ({ id: idNow(id, type), type }));
+  const members = had.members.map((member) => ({ ...member, id: idNow(member.id, member.type) }));
   const ownerIds = had.fields.ownerIds ?? [];
   const delegates = (had.fields.managedBy ?? []).map((delegate) => ({
     ...delegate,
@@ -112,7 +121,11 @@ export async function planRestore(
     held.managedBy?.some((other) => delegateKey(other) === delegateKey(delegate)) === true;
   const asOwner = (id: string): MemberReference => ({ id, type: 'UNKNOWN' });
   const asDelegate = ({ principalId: id, type }: Delegate): MemberReference => ({ id, type });
-  const absent = distinct(members, memberKey).filter(({ id }) => !present.has(id));
+  const missing = distinct(members, memberKey).filter(({ id }) => !present.has(id));
+  const now = Date.now();
+  const hasExpired = ({ expiresAt = Infinity }: JoiningMember): boolean => expiresAt <= now;
+  const absent = missing.filter((member) => !hasExpired(member));
+  const expired = missing.filter(hasExpired).map(({ id }): Skipped => ({ id, reason: 'EXPIRED' }));
   const returningDelegates = delegates.filter((delegate) => !isDelegate(delegate));
   const unchecked = await beyondLookUp(directory, returningDelegates);
   const { admit, skipped } = await screen(directory, [
@@ -133,11 +146,14 @@ export async function planRestore(
   return {
     fields: differing(held, wanted),
     changes: {
-      add: absent.flatMap((member) => admit(member) ?? []),
+      add: absent.flatMap((member) => {
+        const admitted = admit(member);
+        return admitted ? { ...member, ...admitted } : [];
+      }),
       remove: [...present].filter((id) => !staying.has(id)),
       isExact: true,
     },
-    skipped,
+    skipped: distinct([...expired, ...skipped], ({ id }) => id),
     unchecked,
   };
 }

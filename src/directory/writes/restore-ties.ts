@@ -8,7 +8,9 @@
 // Both groups may have been deleted and restored, more than once and in either order. So a tie is between two
 // lines of groups, the latest tie between two lines is the one that counts, and whichever group is restored last
 // puts it back. Each stores its new id before it looks, so of two at once, at least one sees the other.
+import type { Expiries } from '../../model/expiries.js';
 import type { GroupRecord, Past } from '../../model/history.js';
+import { idKey } from '../../model/resources.js';
 import type { Restoration, Restorations, Tie } from '../../model/restorations.js';
 import { distinct } from './restore-plan.js';
 
@@ -40,7 +42,11 @@ export class Lines {
 export interface Memory {
   past: Past;
   restorations: Restorations;
+  expiries: Expiries;
 }
+
+/** `expiresAt`: the end that the nested group's membership had. */
+export type BrokenTie = Tie & { expiresAt?: number };
 
 /** The ties with this group's line at that end which only a deletion has broken, under the ids of their time. */
 export async function brokenTies(
@@ -48,7 +54,7 @@ export async function brokenTies(
   lines: Lines,
   end: 'holder' | 'held',
   groupId: string,
-): Promise<Tie[]> {
+): Promise<BrokenTie[]> {
   const { standIn } = lines;
   const ties = await memory.restorations.ties(end, lines.of(groupId));
   const latest = distinct(
@@ -56,7 +62,7 @@ export async function brokenTies(
     ({ holderId, heldId, delegate }) =>
       JSON.stringify([standIn(holderId), standIn(heldId), delegate && [delegate.role]]),
   );
-  const broken: Tie[] = [];
+  const broken: BrokenTie[] = [];
   for (const tie of latest) {
     const { holderId, heldId, endedAt = Infinity, endedBy } = tie;
     if (heldId !== groupId && standIn(heldId) === heldId) continue;
@@ -65,7 +71,10 @@ export async function brokenTies(
     const wasTakenOut = endedAt <= lastSeenAt || (wasAskedFor && endedAt < foundGoneAt);
     // A holder that was made anew while the other lived has had its say.
     const { newGroupId, beganAt = Infinity } = lines.restorations.get(holderId) ?? {};
-    if (!wasTakenOut && !(newGroupId && beganAt < lastSeenAt)) broken.push(tie);
+    if (wasTakenOut || (newGroupId && beganAt < lastSeenAt)) continue;
+    const ends = tie.delegate ? undefined : await memory.expiries.endsAt(holderId, tie.from, [heldId]);
+    const expiresAt = ends?.get(idKey(heldId));
+    if ((expiresAt ?? Infinity) > Date.now()) broken.push({ ...tie, expiresAt });
   }
   return broken;
 }

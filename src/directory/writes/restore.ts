@@ -48,7 +48,7 @@ export function restoreGroup(directory: Directory, input: RestoreArguments): Pro
     let outcome: RestoreOutcome | undefined;
     try {
       return await directory.writer.editGroup(id, async (editor) => {
-        const memory = { past: await store.past(), restorations: store.restorations };
+        const memory = { ...store, past: await store.past() };
         return (outcome = await restoreInTurn(directory, memory, editor, request));
       });
     } catch (error) {
@@ -90,7 +90,7 @@ async function restoreInTurn(
   const record = known ?? (await past.groups([group.id])).get(group.id);
   if (!record) throw badTime('The history does not know this group yet.');
   const lines = new Lines(await restorations.all());
-  const had = await contentsAt(past, await lines.recordAt(past, record, at), at);
+  const had = await contentsAt(memory, await lines.recordAt(past, record, at), at);
   const plan = await planRestore(directory, had, snapshot, lines.standIn);
   const account = directory.ledger.of(id);
   account.plan(plan.changes);

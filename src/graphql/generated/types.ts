@@ -5,7 +5,8 @@ import type { ShownEvent as ShownEventModel } from '../../directory/reads/histor
 import type { DeletedGroup as DeletedGroupModel } from '../../model/history.js';
 import type { GroupOutcome as GroupOutcomeModel } from '../../directory/outcome.js';
 import type { RestoreOutcome as RestoreOutcomeModel } from '../../directory/writes/restore-plan.js';
-import type { GroupConnection as GroupConnectionModel, MemberConnection as MemberConnectionModel, EventConnection as EventConnectionModel, DeletedGroupConnection as DeletedGroupConnectionModel, UserConnection as UserConnectionModel } from '../connection.js';
+import type { GroupConnection as GroupConnectionModel, MemberConnection as MemberConnectionModel, MemberEdge as MemberEdgeModel, ExpiryConnection as ExpiryConnectionModel, EventConnection as EventConnectionModel, DeletedGroupConnection as DeletedGroupConnectionModel, UserConnection as UserConnectionModel } from '../connection.js';
+import type { Expiry as ExpiryModel } from '../../model/expiries.js';
 import type { GatewayContext } from '../context.js';
 export type Maybe<T> = T | null;
 export type InputMaybe<T> = Maybe<T>;
@@ -278,6 +279,28 @@ export type GroupEventEdge = {
   node: GroupEvent;
 };
 
+export type GroupExpiry = {
+  __typename?: 'GroupExpiry';
+  expiresAt: Scalars['DateTime']['output'];
+  group?: Maybe<Group>;
+  groupId: Scalars['ID']['output'];
+  lastError?: Maybe<Scalars['String']['output']>;
+  member: Member;
+};
+
+export type GroupExpiryConnection = {
+  __typename?: 'GroupExpiryConnection';
+  edges: Array<GroupExpiryEdge>;
+  nodes: Array<GroupExpiry>;
+  pageInfo: PageInfo;
+};
+
+export type GroupExpiryEdge = {
+  __typename?: 'GroupExpiryEdge';
+  cursor: Scalars['String']['output'];
+  node: GroupExpiry;
+};
+
 export type GroupFieldChange = {
   __typename?: 'GroupFieldChange';
   after?: Maybe<Scalars['JSON']['output']>;
@@ -352,6 +375,7 @@ export type GroupPayload = {
 
 export type GroupSkipReason =
   | 'DELETED'
+  | 'EXPIRED'
   | 'INACTIVE'
   | 'REMOVED';
 
@@ -420,6 +444,7 @@ export type MemberConnection = {
 export type MemberEdge = {
   __typename?: 'MemberEdge';
   cursor: Scalars['String']['output'];
+  expiresAt?: Maybe<Scalars['DateTime']['output']>;
   node: Member;
 };
 
@@ -460,12 +485,14 @@ export type Mutation = {
   removeGroupOwners?: Maybe<GroupPayload>;
   replaceGroup?: Maybe<GroupPayload>;
   restoreGroup?: Maybe<RestoreGroupPayload>;
+  setGroupMemberExpiry?: Maybe<MembershipPayload>;
   syncGroupMembers?: Maybe<MembershipPayload>;
   updateGroup?: Maybe<GroupPayload>;
 };
 
 
 export type MutationAddGroupMembersArgs = {
+  expiresAt?: InputMaybe<Scalars['DateTime']['input']>;
   groupId: Scalars['ID']['input'];
   members: Array<MemberInput>;
 };
@@ -532,6 +559,13 @@ export type MutationRestoreGroupArgs = {
 };
 
 
+export type MutationSetGroupMemberExpiryArgs = {
+  expiresAt?: InputMaybe<Scalars['DateTime']['input']>;
+  groupId: Scalars['ID']['input'];
+  members: Array<MemberInput>;
+};
+
+
 export type MutationSyncGroupMembersArgs = {
   dryRun?: InputMaybe<Scalars['Boolean']['input']>;
   groupId: Scalars['ID']['input'];
@@ -570,6 +604,7 @@ export type Query = {
   directoryUsersByIds?: Maybe<Array<Maybe<DirectoryUser>>>;
   directoryUsersByUserNames?: Maybe<Array<Maybe<DirectoryUser>>>;
   directoryViewer?: Maybe<DirectoryUser>;
+  expiringGroupMembers?: Maybe<GroupExpiryConnection>;
   group?: Maybe<Group>;
   groupChanges?: Maybe<GroupChangePage>;
   groupHistory?: Maybe<GroupEventConnection>;
@@ -605,6 +640,15 @@ export type QueryDirectoryUsersByIdsArgs = {
 
 export type QueryDirectoryUsersByUserNamesArgs = {
   userNames: Array<Scalars['String']['input']>;
+};
+
+
+export type QueryExpiringGroupMembersArgs = {
+  after?: InputMaybe<Scalars['String']['input']>;
+  before?: InputMaybe<Scalars['DateTime']['input']>;
+  first?: InputMaybe<Scalars['Int']['input']>;
+  groupId?: InputMaybe<Scalars['ID']['input']>;
+  memberId?: InputMaybe<Scalars['ID']['input']>;
 };
 
 
@@ -803,6 +847,9 @@ export type ResolversTypes = {
   GroupEventCause: GroupEventCause;
   GroupEventConnection: ResolverTypeWrapper<EventConnectionModel>;
   GroupEventEdge: ResolverTypeWrapper<Omit<GroupEventEdge, 'node'> & { node: ResolversTypes['GroupEvent'] }>;
+  GroupExpiry: ResolverTypeWrapper<ExpiryModel>;
+  GroupExpiryConnection: ResolverTypeWrapper<ExpiryConnectionModel>;
+  GroupExpiryEdge: ResolverTypeWrapper<Omit<GroupExpiryEdge, 'node'> & { node: ResolversTypes['GroupExpiry'] }>;
   GroupFieldChange: ResolverTypeWrapper<GroupFieldChange>;
   GroupInheritance: ResolverTypeWrapper<GroupInheritance>;
   GroupInheritanceInput: GroupInheritanceInput;
@@ -823,7 +870,7 @@ export type ResolversTypes = {
   JSON: ResolverTypeWrapper<Scalars['JSON']['output']>;
   Member: ResolverTypeWrapper<MemberModel>;
   MemberConnection: ResolverTypeWrapper<MemberConnectionModel>;
-  MemberEdge: ResolverTypeWrapper<Omit<MemberEdge, 'node'> & { node: ResolversTypes['Member'] }>;
+  MemberEdge: ResolverTypeWrapper<MemberEdgeModel>;
   MemberInput: MemberInput;
   MemberType: MemberType;
   MembershipPayload: ResolverTypeWrapper<GroupOutcomeModel>;
@@ -862,6 +909,9 @@ export type ResolversParentTypes = {
   GroupEvent: ShownEventModel;
   GroupEventConnection: EventConnectionModel;
   GroupEventEdge: Omit<GroupEventEdge, 'node'> & { node: ResolversParentTypes['GroupEvent'] };
+  GroupExpiry: ExpiryModel;
+  GroupExpiryConnection: ExpiryConnectionModel;
+  GroupExpiryEdge: Omit<GroupExpiryEdge, 'node'> & { node: ResolversParentTypes['GroupExpiry'] };
   GroupFieldChange: GroupFieldChange;
   GroupInheritance: GroupInheritance;
   GroupInheritanceInput: GroupInheritanceInput;
@@ -876,7 +926,7 @@ export type ResolversParentTypes = {
   JSON: Scalars['JSON']['output'];
   Member: MemberModel;
   MemberConnection: MemberConnectionModel;
-  MemberEdge: Omit<MemberEdge, 'node'> & { node: ResolversParentTypes['Member'] };
+  MemberEdge: MemberEdgeModel;
   MemberInput: MemberInput;
   MembershipPayload: GroupOutcomeModel;
   Mutation: Record<PropertyKey, never>;
@@ -1047,6 +1097,25 @@ export type GroupEventEdgeResolvers<ContextType = GatewayContext, ParentType ext
   node?: Resolver<ResolversTypes['GroupEvent'], ParentType, ContextType>;
 };
 
+export type GroupExpiryResolvers<ContextType = GatewayContext, ParentType extends ResolversParentTypes['GroupExpiry'] = ResolversParentTypes['GroupExpiry']> = {
+  expiresAt?: Resolver<ResolversTypes['DateTime'], ParentType, ContextType>;
+  group?: Resolver<Maybe<ResolversTypes['Group']>, ParentType, ContextType>;
+  groupId?: Resolver<ResolversTypes['ID'], ParentType, ContextType>;
+  lastError?: Resolver<Maybe<ResolversTypes['String']>, ParentType, ContextType>;
+  member?: Resolver<ResolversTypes['Member'], ParentType, ContextType>;
+};
+
+export type GroupExpiryConnectionResolvers<ContextType = GatewayContext, ParentType extends ResolversParentTypes['GroupExpiryConnection'] = ResolversParentTypes['GroupExpiryConnection']> = {
+  edges?: Resolver<Array<ResolversTypes['GroupExpiryEdge']>, ParentType, ContextType>;
+  nodes?: Resolver<Array<ResolversTypes['GroupExpiry']>, ParentType, ContextType>;
+  pageInfo?: Resolver<ResolversTypes['PageInfo'], ParentType, ContextType>;
+};
+
+export type GroupExpiryEdgeResolvers<ContextType = GatewayContext, ParentType extends ResolversParentTypes['GroupExpiryEdge'] = ResolversParentTypes['GroupExpiryEdge']> = {
+  cursor?: Resolver<ResolversTypes['String'], ParentType, ContextType>;
+  node?: Resolver<ResolversTypes['GroupExpiry'], ParentType, ContextType>;
+};
+
 export type GroupFieldChangeResolvers<ContextType = GatewayContext, ParentType extends ResolversParentTypes['GroupFieldChange'] = ResolversParentTypes['GroupFieldChange']> = {
   after?: Resolver<Maybe<ResolversTypes['JSON']>, ParentType, ContextType>;
   before?: Resolver<Maybe<ResolversTypes['JSON']>, ParentType, ContextType>;
@@ -1112,6 +1181,7 @@ export type MemberConnectionResolvers<ContextType = GatewayContext, ParentType e
 
 export type MemberEdgeResolvers<ContextType = GatewayContext, ParentType extends ResolversParentTypes['MemberEdge'] = ResolversParentTypes['MemberEdge']> = {
   cursor?: Resolver<ResolversTypes['String'], ParentType, ContextType>;
+  expiresAt?: Resolver<Maybe<ResolversTypes['DateTime']>, ParentType, ContextType>;
   node?: Resolver<ResolversTypes['Member'], ParentType, ContextType>;
 };
 
@@ -1138,6 +1208,7 @@ export type MutationResolvers<ContextType = GatewayContext, ParentType extends R
   removeGroupOwners?: Resolver<Maybe<ResolversTypes['GroupPayload']>, ParentType, ContextType, RequireFields<MutationRemoveGroupOwnersArgs, 'groupId' | 'ownerIds'>>;
   replaceGroup?: Resolver<Maybe<ResolversTypes['GroupPayload']>, ParentType, ContextType, RequireFields<MutationReplaceGroupArgs, 'id' | 'input'>>;
   restoreGroup?: Resolver<Maybe<ResolversTypes['RestoreGroupPayload']>, ParentType, ContextType, RequireFields<MutationRestoreGroupArgs, 'dryRun' | 'id'>>;
+  setGroupMemberExpiry?: Resolver<Maybe<ResolversTypes['MembershipPayload']>, ParentType, ContextType, RequireFields<MutationSetGroupMemberExpiryArgs, 'groupId' | 'members'>>;
   syncGroupMembers?: Resolver<Maybe<ResolversTypes['MembershipPayload']>, ParentType, ContextType, RequireFields<MutationSyncGroupMembersArgs, 'dryRun' | 'groupId' | 'members'>>;
   updateGroup?: Resolver<Maybe<ResolversTypes['GroupPayload']>, ParentType, ContextType, RequireFields<MutationUpdateGroupArgs, 'id' | 'input'>>;
 };
@@ -1161,6 +1232,7 @@ export type QueryResolvers<ContextType = GatewayContext, ParentType extends Reso
   directoryUsersByIds?: Resolver<Maybe<Array<Maybe<ResolversTypes['DirectoryUser']>>>, ParentType, ContextType, RequireFields<QueryDirectoryUsersByIdsArgs, 'ids'>>;
   directoryUsersByUserNames?: Resolver<Maybe<Array<Maybe<ResolversTypes['DirectoryUser']>>>, ParentType, ContextType, RequireFields<QueryDirectoryUsersByUserNamesArgs, 'userNames'>>;
   directoryViewer?: Resolver<Maybe<ResolversTypes['DirectoryUser']>, ParentType, ContextType>;
+  expiringGroupMembers?: Resolver<Maybe<ResolversTypes['GroupExpiryConnection']>, ParentType, ContextType, RequireFields<QueryExpiringGroupMembersArgs, 'first'>>;
   group?: Resolver<Maybe<ResolversTypes['Group']>, ParentType, ContextType, RequireFields<QueryGroupArgs, 'id'>>;
   groupChanges?: Resolver<Maybe<ResolversTypes['GroupChangePage']>, ParentType, ContextType, RequireFields<QueryGroupChangesArgs, 'first' | 'transitive'>>;
   groupHistory?: Resolver<Maybe<ResolversTypes['GroupEventConnection']>, ParentType, ContextType, RequireFields<QueryGroupHistoryArgs, 'first'>>;
@@ -1200,6 +1272,9 @@ export type Resolvers<ContextType = GatewayContext> = {
   GroupEvent?: GroupEventResolvers<ContextType>;
   GroupEventConnection?: GroupEventConnectionResolvers<ContextType>;
   GroupEventEdge?: GroupEventEdgeResolvers<ContextType>;
+  GroupExpiry?: GroupExpiryResolvers<ContextType>;
+  GroupExpiryConnection?: GroupExpiryConnectionResolvers<ContextType>;
+  GroupExpiryEdge?: GroupExpiryEdgeResolvers<ContextType>;
   GroupFieldChange?: GroupFieldChangeResolvers<ContextType>;
   GroupInheritance?: GroupInheritanceResolvers<ContextType>;
   GroupMeta?: GroupMetaResolvers<ContextType>;

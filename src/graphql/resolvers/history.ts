@@ -56,7 +56,7 @@ export const historyResolvers: Resolvers = {
         first: args.first ?? DEFAULT_MEMBER_PAGE,
         counts: connectionNeeds(info).counts,
       });
-      return { ...page, list };
+      return { ...page, groupId: id, time, list };
     },
   },
 

@@ -25,12 +25,13 @@ async function listMembers(
   if (!walk) {
     const request = membersRequest(group.id, args);
     const page = await membersOf(directory, group, request, needsTypes);
-    return { ...page, list: memberList(field, group.id, request.type) };
+    return { ...page, groupId: group.id, list: memberList(field, group.id, request.type) };
   }
   const { list, ...request } = walkRequest(field, { ...walk, groupId: group.id }, args);
   const hasCompany = walk.transitive && nestingNeeds(info).fields > 1;
   const page = await walkMembers(directory, group, { ...request, counts, hasCompany });
-  return { ...page, list, nodes: needsTypes ? await withTypes(directory, page.nodes) : page.nodes };
+  const nodes = needsTypes ? await withTypes(directory, page.nodes) : page.nodes;
+  return { ...page, groupId: group.id, list, nodes };
 }
 
 export const memberResolvers: Resolvers = {

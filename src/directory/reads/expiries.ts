@@ -1,0 +1,49 @@
+// The ends of memberships, as the store has them.
+import { hasCode, rethrowUnlessDirectoryError } from '../../model/errors.js';
+import type { ExpiriesRequest, Expiry, ExpiryPosition } from '../../model/expiries.js';
+import type { Page } from '../../model/pages.js';
+import { idKey } from '../../model/resources.js';
+import type { StoreView } from '../../model/store.js';
+import type { Directory } from '../directory.js';
+
+/** A removal that the mirror has seen has cancelled its end by the time that this resolves. */
+async function levelled(store: StoreView): Promise<StoreView> {
+  if (store.isRecording) await store.past();
+  return store;
+}
+
+export async function listExpiries(
+  directory: Directory,
+  request: ExpiriesRequest,
+): Promise<Page<Expiry, ExpiryPosition>> {
+  return (await levelled(await directory.store())).expiries.list(request);
+}
+
+/** With `time`, of the membership that the history has then. Without a store, everyone is permanent. */
+export function endOf(
+  directory: Directory,
+  groupId: string,
+  memberId: string,
+  time?: number,
+): Promise<number | null> {
+  const loader = directory.batched<string, number | null>(`ends ${time} ${groupId}`, async (ids) => {
+    const store = await directory.store().catch((error: unknown) => {
+      if (hasCode(error, 'UNSUPPORTED')) return undefined;
+      throw rethrowUnlessDirectoryError(error);
+    });
+    const ends = store && (await endsOf(await levelled(store), groupId, ids, time));
+    return ids.map((id) => ends?.get(idKey(id)) ?? null);
+  });
+  return loader.load(memberId);
+}
+
+async function endsOf(
+  { expiries }: StoreView,
+  groupId: string,
+  memberIds: readonly string[],
+  time?: number,
+): Promise<Map<string, number>> {
+  if (time !== undefined) return expiries.endsAt(groupId, time, memberIds);
+  const ends = await expiries.of(groupId, memberIds);
+  return new Map(ends.map(({ member, expiresAt }) => [idKey(member.id), expiresAt]));
+}

@@ -1,0 +1,75 @@
+// Removes members whose time has run out, and tells of those who are late.
+import { expireMembers, type AsMutation } from '../directory/writes/expiry.js';
+import type { Directory } from '../directory/directory.js';
+import type { Expiries } from '../model/expiries.js';
+import { pause, type Job, type JobLog } from './clock.js';
+
+const TICK_MS = 250;
+/** So that a group which is slow, or is being written, holds up no other. */
+const GROUPS_AT_ONCE = 8;
+const OVERDUE_CHECK_MS = 5000;
+const OVERDUE_WARNING_MS = 60_000;
+
+export interface ExpiryJobParts {
+  expiries: Expiries;
+  /** A fresh view of the directory, with the held credential. */
+  open: () => Directory;
+  mutationOf: (groupId: string) => AsMutation;
+  log: JobLog;
+}
+
+export function expiryJob({ expiries, open, mutationOf, log }: ExpiryJobParts): Job {
+  async function expire(groupId: string): Promise<void> {
+    const failure = await expireMembers(expiries, groupId, open, mutationOf(groupId));
+    // The code alone: a directory's message can hold personal data.
+    if (failure)
+      log.warn({ groupId, code: failure.code }, 'Members whose time has run out could not be removed');
+  }
+
+  return {
+    name: 'expiries',
+    everyMs: TICK_MS,
+    isDue: async () => (await expiries.dueGroupIds(1)).length > 0,
+    async run(stop) {
+      const running = new Map<string, Promise<unknown>>();
+      const failures: unknown[] = [];
+      try {
+        while (!stop.aborted && failures.length === 0) {
+          const waiting = (await expiries.dueGroupIds(2 * GROUPS_AT_ONCE)).filter((id) => !running.has(id));
+          for (const id of waiting.slice(0, GROUPS_AT_ONCE - running.size)) {
+            const turn = expire(id).catch((error: unknown) => failures.push(error));
+            running.set(
+              id,
+              turn.finally(() => running.delete(id)),
+            );
+          }
+          if (running.size === 0) break;
+          await Promise.race([...running.values(), pause(TICK_MS, stop)]);
+        }
+      } finally {
+        await Promise.all(running.values());
+      }
+      if (failures.length > 0) throw failures[0];
+    },
+  };
+}
+
+/** On every replica, since the one that should remove them may be read-only, or stuck. Gives a way to stop. */
+export function warnOfOverdue(expiries: Expiries, log: JobLog): () => void {
+  let quietUntil = 0;
+  async function check(): Promise<void> {
+    if (Date.now() < quietUntil) return;
+    const { count, oldestAt } = await expiries.overdue();
+    if (oldestAt === undefined) return;
+    quietUntil = Date.now() + OVERDUE_WARNING_MS;
+    log.warn(
+      { count, since: new Date(oldestAt).toISOString() },
+      'Members are overdue: see expiringGroupMembers',
+    );
+  }
+  // The store says for itself that it is away.
+  const tick = (): void => void check().catch(() => undefined);
+  const timer = setInterval(tick, OVERDUE_CHECK_MS).unref();
+  tick();
+  return () => clearInterval(timer);
+}

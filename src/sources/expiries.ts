@@ -1,0 +1,55 @@
+// Starts the job that ends memberships. It writes as a caller does, through `mutate`.
+import { randomUUID } from 'node:crypto';
+import type { Logger } from 'pino';
+import type { Settings } from '../config/settings.js';
+import type { AuditLog } from '../directory/audit/record.js';
+import type { Directory } from '../directory/directory.js';
+import { mutate } from '../directory/mutations.js';
+import type { AsMutation } from '../directory/writes/expiry.js';
+import { startJob } from '../jobs/clock.js';
+import { expiryJob, warnOfOverdue } from '../jobs/expiries.js';
+import type { Caller } from '../model/caller.js';
+import { Usage } from '../model/usage.js';
+import type { Observer } from '../transport/observer.js';
+import type { DirectoryConnection } from './connection.js';
+
+const THE_CLOCK: Caller = { actor: { kind: 'expiry', id: null }, right: 'write' };
+
+/** Gives a way to stop it. */
+export async function startExpiries(
+  settings: Settings,
+  connection: DirectoryConnection,
+  { audit, logger: log, observer }: { audit?: AuditLog; logger: Logger; observer: Observer },
+): Promise<() => Promise<void>> {
+  const { store, heldCredential: credential, orgId } = connection;
+  if (!store || !credential) return () => Promise.resolve();
+  const { expiries, leases } = store;
+
+  const open = (requestId: string = randomUUID(), usage = new Usage()): Directory =>
+    connection.openDirectory({ credential, orgId, requestId, usage, maxAgeMs: 0 }).directory;
+  const mutationOf =
+    (groupId: string): AsMutation =>
+    (run) => {
+      const [requestId, usage] = [randomUUID(), new Usage()];
+      const scope = { caller: THE_CLOCK, requestId, usage, audit, open: () => open(requestId, usage) };
+      return mutate(scope, { name: 'expireGroupMembers', groupIds: [groupId], run });
+    };
+
+  if (settings.READ_ONLY) {
+    const [first] = (await expiries.list({ first: 1 }).catch(() => undefined))?.nodes ?? [];
+    if (first)
+      log.warn(
+        { firstEndsAt: new Date(first.expiresAt).toISOString() },
+        'Memberships are waiting to end, but under READ_ONLY this gateway removes no one',
+      );
+  }
+  observer.watchOverdue(() => expiries.overdue());
+  const stopWarning = warnOfOverdue(expiries, log);
+  const job = settings.READ_ONLY
+    ? undefined
+    : startJob(expiryJob({ expiries, open, mutationOf, log }), leases, log);
+  return async () => {
+    stopWarning();
+    await job?.stop();
+  };
+}

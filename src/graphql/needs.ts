@@ -56,8 +56,10 @@ export const userNeedsGroups = oncePerField((info) =>
 );
 
 export function readsGroups(user: Selection): boolean {
-  return user.has('groups') || user.has('transitiveGroups');
+  return user.has('groups') || user.has('transitiveGroups') || user.has('groupRoles');
 }
+
+export const rolesNeedPaths = oncePerField((info) => selectionBelow(info.fieldNodes, info).has('path'));
 
 export const connectionNeeds = oncePerField((info) => {
   const connection = selectionBelow(info.fieldNodes, info);
@@ -91,8 +93,9 @@ export function nestingNeeds({ operation, fragments }: GraphQLResolveInfo): Nest
     });
   }
   const count = (...wanted: string[]): number => names.filter((name) => wanted.includes(name)).length;
-  const nested = count('transitiveMembers', 'membershipPath', 'memberOf', 'transitiveGroups');
-  const direction = count('memberOf', 'transitiveGroups', 'groups') > 0 ? 'upward' : 'downward';
+  const upward = count('memberOf', 'transitiveGroups', 'groupRoles', 'memberRoles');
+  const nested = upward + count('transitiveMembers', 'membershipPath');
+  const direction = upward + count('groups') > 0 ? 'upward' : 'downward';
   const needs: NestingNeeds = {
     fields: nested + count('hasMember'),
     direction: nested > 0 ? direction : undefined,

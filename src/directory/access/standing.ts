@@ -2,6 +2,7 @@
 // Where it cannot be told which of two is newer, both count, so a doubt refuses.
 import { idsOf } from '../../model/lists.js';
 import { idKey, isSameId, withAncestors, type Group, type GroupIndex } from '../../model/resources.js';
+import { grantsByHolder, type Grant } from '../reads/grants.js';
 import { isAsNew, isLater, newestMembers, showsExtension, type OwnWrites } from './own-writes.js';
 
 /** The states that the group may be in now: as it was read, as our last write left it, or either. */
@@ -64,27 +65,28 @@ export function standingOf(
   ];
 
   const restsOn = withAncestors({ parentIds }, [idKey(group.id)]);
-  const delegateIds = new Set([
-    ...[...new Set([idKey(group.id), ...listed.keys(), ...replies.keys()])]
-      .flatMap(statesOf)
-      .flatMap(({ managedBy }) => managedBy.map(({ principalId }) => idKey(principalId))),
-    ...intents.flatMap((intent) => intent.delegateIds),
-  ]);
+  const grants = grantsByHolder(
+    [...new Set([idKey(group.id), ...listed.keys(), ...replies.keys()])].flatMap(statesOf),
+  );
+  const holds = (key: string, kind: Grant['source']): boolean =>
+    !!grants.get(key)?.some(({ source }) => source === kind);
+  const intendedDelegateIds = new Set(intents.flatMap((intent) => intent.delegateIds));
   for (const key of restsOn) {
     const states = statesOf(key);
     const name = states[0] ? JSON.stringify(states[0].displayName) : 'a new group';
     const subject = isSameId(key, group.id) ? 'it' : `it is nested under ${name}, which`;
     const hasInheritances =
-      states.some(({ inheritances }) => inheritances.length > 0) ||
+      holds(key, 'INHERITANCE') ||
       intents.some(({ groupId, setsInheritances }) => setsInheritances && groupId === key);
     if (hasInheritances) return { restsOn, power: `${subject} has inheritances` };
-    if (delegateIds.has(key)) return { restsOn, power: `${subject} is a delegate in a group's managedBy` };
+    if (holds(key, 'DELEGATION') || intendedDelegateIds.has(key))
+      return { restsOn, power: `${subject} is a delegate in a group's managedBy` };
   }
   return { restsOn };
 }
 
 /** For owners and roles. */
-function newestOf(read: Group | undefined, replies: Group[] = []): Group[] {
+export function newestOf(read: Group | undefined, replies: Group[] = []): Group[] {
   const telling = replies.filter(showsExtension);
   if (!read) return telling;
   const unread = telling.filter((reply) => !isAsNew(read, reply));

@@ -64,7 +64,7 @@ function canNest({ source }: Directory): boolean {
   return source.rules.memberTypes.includes('GROUP');
 }
 
-async function groupIdsOf(directory: Directory, user: User): Promise<string[]> {
+export async function groupIdsOf(directory: Directory, user: User): Promise<string[]> {
   if (user.groupIds) return user.groupIds;
   const detailed = await directory.users.load(user.id, true);
   return detailed ? (detailed.groupIds ?? directory.groupIds.load(detailed)) : [];
@@ -88,15 +88,13 @@ async function pageOfGroups(
     groups.push(...loaded.filter((group) => group !== null));
   }
   const page = pageById(groups, ({ id }) => id, after, first);
-  const nodes = withMembers ? await withTheirMembers(directory, page.nodes) : page.nodes;
+  const nodes = withMembers
+    ? await Promise.all(page.nodes.map((group) => withItsMembers(directory, group)))
+    : page.nodes;
   return { ...page, nodes, totalCount: counts ? page.totalCount : null };
 }
 
 /** One batch now saves a call for each group later. */
-function withTheirMembers(directory: Directory, groups: Group[]): Promise<Group[]> {
-  return Promise.all(
-    groups.map(async (group) =>
-      group.inline ? group : ((await directory.groups.load(group.id, true)) ?? group),
-    ),
-  );
+export async function withItsMembers(directory: Directory, group: Group): Promise<Group> {
+  return group.inline ? group : ((await directory.groups.load(group.id, true)) ?? group);
 }

@@ -71,6 +71,7 @@ export type DirectoryUser = {
   externalId?: Maybe<Scalars['String']['output']>;
   familyName?: Maybe<Scalars['String']['output']>;
   givenName?: Maybe<Scalars['String']['output']>;
+  groupRoles?: Maybe<Array<GroupRoleGrant>>;
   groups?: Maybe<GroupConnection>;
   id: Scalars['ID']['output'];
   ownedGroups?: Maybe<GroupConnection>;
@@ -123,6 +124,7 @@ export type Group = {
   managedBy: Array<GroupDelegate>;
   memberCount?: Maybe<Scalars['Int']['output']>;
   memberOf?: Maybe<GroupConnection>;
+  memberRoles?: Maybe<Array<GroupRoleGrant>>;
   members?: Maybe<MemberConnection>;
   membersAt?: Maybe<MemberConnection>;
   membershipPath?: Maybe<Array<Group>>;
@@ -372,6 +374,20 @@ export type GroupPayload = {
   removed?: Maybe<Array<Scalars['ID']['output']>>;
   userErrors: Array<GroupUserError>;
 };
+
+export type GroupRoleGrant = {
+  __typename?: 'GroupRoleGrant';
+  group: Group;
+  isCertain: Scalars['Boolean']['output'];
+  locationId?: Maybe<Scalars['ID']['output']>;
+  path: Array<Group>;
+  role: Scalars['String']['output'];
+  source: GroupRoleSource;
+};
+
+export type GroupRoleSource =
+  | 'DELEGATION'
+  | 'INHERITANCE';
 
 export type GroupSkipReason =
   | 'DELETED'
@@ -861,6 +877,8 @@ export type ResolversTypes = {
   GroupPatchOp: GroupPatchOp;
   GroupPatchOperationInput: GroupPatchOperationInput;
   GroupPayload: ResolverTypeWrapper<GroupOutcomeModel>;
+  GroupRoleGrant: ResolverTypeWrapper<Omit<GroupRoleGrant, 'group' | 'path'> & { group: ResolversTypes['Group'], path: Array<ResolversTypes['Group']> }>;
+  GroupRoleSource: GroupRoleSource;
   GroupSkipReason: GroupSkipReason;
   GroupSkippedMember: ResolverTypeWrapper<GroupSkippedMember>;
   GroupTextMatch: GroupTextMatch;
@@ -919,6 +937,7 @@ export type ResolversParentTypes = {
   GroupOrder: GroupOrder;
   GroupPatchOperationInput: GroupPatchOperationInput;
   GroupPayload: GroupOutcomeModel;
+  GroupRoleGrant: Omit<GroupRoleGrant, 'group' | 'path'> & { group: ResolversParentTypes['Group'], path: Array<ResolversParentTypes['Group']> };
   GroupSkippedMember: GroupSkippedMember;
   GroupTextMatch: GroupTextMatch;
   GroupUserError: GroupUserError;
@@ -987,6 +1006,7 @@ export type DirectoryUserResolvers<ContextType = GatewayContext, ParentType exte
   externalId?: Resolver<Maybe<ResolversTypes['String']>, ParentType, ContextType>;
   familyName?: Resolver<Maybe<ResolversTypes['String']>, ParentType, ContextType>;
   givenName?: Resolver<Maybe<ResolversTypes['String']>, ParentType, ContextType>;
+  groupRoles?: Resolver<Maybe<Array<ResolversTypes['GroupRoleGrant']>>, ParentType, ContextType>;
   groups?: Resolver<Maybe<ResolversTypes['GroupConnection']>, ParentType, ContextType, RequireFields<DirectoryUserGroupsArgs, 'first'>>;
   id?: Resolver<ResolversTypes['ID'], ParentType, ContextType>;
   ownedGroups?: Resolver<Maybe<ResolversTypes['GroupConnection']>, ParentType, ContextType, RequireFields<DirectoryUserOwnedGroupsArgs, 'first'>>;
@@ -1019,6 +1039,7 @@ export type GroupResolvers<ContextType = GatewayContext, ParentType extends Reso
   managedBy?: Resolver<Array<ResolversTypes['GroupDelegate']>, ParentType, ContextType>;
   memberCount?: Resolver<Maybe<ResolversTypes['Int']>, ParentType, ContextType>;
   memberOf?: Resolver<Maybe<ResolversTypes['GroupConnection']>, ParentType, ContextType, RequireFields<GroupMemberOfArgs, 'first' | 'transitive'>>;
+  memberRoles?: Resolver<Maybe<Array<ResolversTypes['GroupRoleGrant']>>, ParentType, ContextType>;
   members?: Resolver<Maybe<ResolversTypes['MemberConnection']>, ParentType, ContextType, RequireFields<GroupMembersArgs, 'first'>>;
   membersAt?: Resolver<Maybe<ResolversTypes['MemberConnection']>, ParentType, ContextType, RequireFields<GroupMembersAtArgs, 'first' | 'time' | 'transitive'>>;
   membershipPath?: Resolver<Maybe<Array<ResolversTypes['Group']>>, ParentType, ContextType, RequireFields<GroupMembershipPathArgs, 'memberId'>>;
@@ -1145,6 +1166,15 @@ export type GroupPayloadResolvers<ContextType = GatewayContext, ParentType exten
   pending?: Resolver<Array<ResolversTypes['ID']>, ParentType, ContextType>;
   removed?: Resolver<Maybe<Array<ResolversTypes['ID']>>, ParentType, ContextType>;
   userErrors?: Resolver<Array<ResolversTypes['GroupUserError']>, ParentType, ContextType>;
+};
+
+export type GroupRoleGrantResolvers<ContextType = GatewayContext, ParentType extends ResolversParentTypes['GroupRoleGrant'] = ResolversParentTypes['GroupRoleGrant']> = {
+  group?: Resolver<ResolversTypes['Group'], ParentType, ContextType>;
+  isCertain?: Resolver<ResolversTypes['Boolean'], ParentType, ContextType>;
+  locationId?: Resolver<Maybe<ResolversTypes['ID']>, ParentType, ContextType>;
+  path?: Resolver<Array<ResolversTypes['Group']>, ParentType, ContextType>;
+  role?: Resolver<ResolversTypes['String'], ParentType, ContextType>;
+  source?: Resolver<ResolversTypes['GroupRoleSource'], ParentType, ContextType>;
 };
 
 export type GroupSkippedMemberResolvers<ContextType = GatewayContext, ParentType extends ResolversParentTypes['GroupSkippedMember'] = ResolversParentTypes['GroupSkippedMember']> = {
@@ -1279,6 +1309,7 @@ export type Resolvers<ContextType = GatewayContext> = {
   GroupInheritance?: GroupInheritanceResolvers<ContextType>;
   GroupMeta?: GroupMetaResolvers<ContextType>;
   GroupPayload?: GroupPayloadResolvers<ContextType>;
+  GroupRoleGrant?: GroupRoleGrantResolvers<ContextType>;
   GroupSkippedMember?: GroupSkippedMemberResolvers<ContextType>;
   GroupUserError?: GroupUserErrorResolvers<ContextType>;
   JSON?: GraphQLScalarType;

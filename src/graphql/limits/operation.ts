@@ -36,6 +36,9 @@ const ASSUMED_LENGTH: Record<string, number> = {
   managedBy: 30,
   inheritances: 10,
   membershipPath: 10,
+  groupRoles: 10,
+  memberRoles: 10,
+  path: 10,
   fields: 3,
 };
 /** Aliases can make a node arbitrarily wide, so this many field values count as a node too. */

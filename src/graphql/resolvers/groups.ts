@@ -5,7 +5,8 @@ import type { Directory } from '../../directory/directory.js';
 import { groupFilter } from '../../directory/reads/criteria.js';
 import { listGroups } from '../../directory/reads/listings.js';
 import { groupByItsMembers } from '../../directory/reads/members.js';
-import type { GroupsRequest } from '../../directory/reads/upward.js';
+import { rolesOfMembers } from '../../directory/reads/roles.js';
+import { withItsMembers, type GroupsRequest } from '../../directory/reads/upward.js';
 import { rootOfKeptWalk } from '../../directory/reads/walks.js';
 import { DirectoryError, invalidResponse } from '../../model/errors.js';
 import { checkAttributePath, lookUp, parseInstant, valueAt } from '../../model/json.js';
@@ -28,6 +29,7 @@ import {
   DEFAULT_MEMBER_PAGE,
   groupNeeds,
   listedGroupsNeedMembers,
+  rolesNeedPaths,
   soleMembersRequest,
 } from '../needs.js';
 import { asListItem, referencedKey } from './references.js';
@@ -152,10 +154,18 @@ export const groupResolvers: Resolvers = {
     meta: (group, _, context) =>
       valueAt(group.raw, 'meta') ? group.meta : sought(group, 'meta', context, ({ meta }) => meta),
     viewerCanChangeMembers: (group, _, { scim }) => canChangeMembers(scim.read(), scim.caller(), group),
+    memberRoles: (group, _, { scim }, info) => rolesOfMembers(scim.read(), group, rolesNeedPaths(info)),
     attribute(group, args, context) {
       const path = checkAttributePath(args.path);
       return lookUp(group.raw, path) ?? sought(group, path, context, ({ raw }) => lookUp(raw, path));
     },
+  },
+
+  GroupRoleGrant: {
+    group: ({ group }, _, { scim }, info) =>
+      groupNeeds(info).members ? withItsMembers(scim.read(), group) : group,
+    path: ({ path }, _, { scim }, info) =>
+      groupNeeds(info).members ? Promise.all(path.map((group) => withItsMembers(scim.read(), group))) : path,
   },
 
   GroupMeta: {

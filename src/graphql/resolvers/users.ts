@@ -1,6 +1,7 @@
 import type { GraphQLResolveInfo } from 'graphql';
 import { viewerOf } from '../../directory/access/viewer.js';
 import { listUsers } from '../../directory/reads/listings.js';
+import { rolesOfUser } from '../../directory/reads/roles.js';
 import { groupsOfUser, groupsOwnedBy, transitiveGroupsOfUser } from '../../directory/reads/upward.js';
 import { loadUserByName } from '../../directory/reads/user-names.js';
 import { userFilter } from '../../directory/reads/criteria.js';
@@ -9,7 +10,7 @@ import { START } from '../../model/pages.js';
 import { connectionResolvers, decodeCursor, listPosition } from '../connection.js';
 import type { GatewayContext } from '../context.js';
 import type { Resolvers } from '../generated/types.js';
-import { beginReading, connectionNeeds, readsGroups, userNeedsGroups } from '../needs.js';
+import { beginReading, connectionNeeds, readsGroups, rolesNeedPaths, userNeedsGroups } from '../needs.js';
 import { DEFAULT_SEARCH_PAGE, groupsConnection } from './groups.js';
 import { asListItem, referencedKey } from './references.js';
 
@@ -103,6 +104,7 @@ export const userResolvers: Resolvers = {
       groupsConnection(['ownedGroups', user.id], args, info, (request) =>
         groupsOwnedBy(scim.read(), user, request),
       ),
+    groupRoles: (user, _, { scim }, info) => rolesOfUser(scim.read(), user, rolesNeedPaths(info)),
   },
 
   DirectoryUserConnection: connectionResolvers,

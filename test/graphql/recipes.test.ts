@@ -10,7 +10,7 @@ const blocksIn = (file) => [
   ...readFileSync(join(ROOT, file), 'utf8').matchAll(/^```(graphql|json)\n(.*?)^```/gms),
 ];
 
-test.each(['README.md', 'docs/recipes.md', 'docs/history.md'])(
+test.each(['README.md', 'docs/recipes.md', 'docs/history.md', 'docs/access.md'])(
   'each operation in %s gives the answer shown after it',
   async (file) => {
     const { data } = await startGateway({});

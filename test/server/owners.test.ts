@@ -118,7 +118,12 @@ test('every other mutation in the schema is refused to owners before any call', 
     const result = await ask(`mutation { ${name}(${required(args)}) { __typename } }`);
     if (codesOf(result)[0] !== 'FORBIDDEN' || proxy.calls.length > 0) allowed.push(name);
   }
-  expect(sorted(allowed)).toEqual(['addGroupMembers', 'removeGroupMembers', 'syncGroupMembers']);
+  expect(sorted(allowed)).toEqual([
+    'addGroupMembers',
+    'removeGroupMembers',
+    'setGroupMemberExpiry',
+    'syncGroupMembers',
+  ]);
 });
 
 test('the decision is fresh, whatever the mirror or the cache hold, and a failed read refuses', async () => {

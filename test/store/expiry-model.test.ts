@@ -167,3 +167,13 @@ test(
   },
   60_000 + RUNS * 60_000,
 );
+
+test('an addition that was killed once it had landed ends, and one that was killed before does not', async () => {
+  const model = new Model(await startDirectory(), await freshDatabaseUrl(), {});
+  const [, bo, cy] = model.people;
+  await model.mutate({ kind: 'add', person: bo, length: 'soon', kill: 'afterWrite' });
+  await model.mutate({ kind: 'add', person: cy, length: 'soon', kill: 'beforeWrite' });
+  await model.mutate({ kind: 'add', person: cy, length: 'never', kill: 'no' });
+  await model.check();
+  expect([...model.ends.keys()]).toEqual([model.people[0], cy]);
+}, 60_000);

@@ -31,7 +31,9 @@ export function authorize(directory: Directory, caller: Caller, mutation: string
   if (caller.right === 'write') return undefined;
   if (caller.right !== 'own') throw forbidden('This caller may read but not write.');
   if (!OPEN_TO_OWNERS.includes(mutation))
-    throw forbidden(`An owner may only add, remove and sync people, so \`${mutation}\` is refused.`);
+    throw forbidden(
+      `An owner may only add, remove and sync people and set their ends, so \`${mutation}\` is refused.`,
+    );
   return new OwnerGuard(directory, caller);
 }
 

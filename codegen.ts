@@ -36,6 +36,8 @@ const config: CodegenConfig = {
           GroupPayload: `${outcome}#GroupOutcome`,
           MembershipPayload: `${outcome}#GroupOutcome`,
           RestoreGroupPayload: '../../directory/writes/restore-plan.js#RestoreOutcome',
+          RemoveUserFromAllGroupsPayload: '../../directory/writes/leavers.js#LeaverOutcome',
+          GroupDeparture: '../../directory/writes/leaver-departure.js#DepartureOutcome',
           GroupConnection: `${connection}#GroupConnection`,
           MemberConnection: `${connection}#MemberConnection`,
           MemberEdge: `${connection}#MemberEdge`,

@@ -47,7 +47,10 @@ export async function mutate<Result extends Outcome | Outcome[]>(
     const directory = scope.open();
     record = recordFor(directory);
     directory.beginMutation(record.ledger);
-    const result = await mutation.run(directory, authorize(directory, caller, mutation.name));
+    const guard = authorize(directory, caller, mutation.name);
+    const result = await directory.ownWrites.places.during(record.ledger, () =>
+      mutation.run(directory, guard),
+    );
     endings = ([result].flat() as Outcome[]).map(endingOf);
     return result;
   } catch (error) {

@@ -6,6 +6,7 @@ import { changeResolvers } from './resolvers/changes.js';
 import { expiryResolvers } from './resolvers/expiries.js';
 import { groupResolvers } from './resolvers/groups.js';
 import { historyResolvers } from './resolvers/history.js';
+import { leaverResolvers } from './resolvers/leavers.js';
 import { memberResolvers } from './resolvers/members.js';
 import { mutationResolvers } from './resolvers/mutations.js';
 import { restoreResolvers } from './resolvers/restore.js';
@@ -23,6 +24,7 @@ const TOPICS = [
   historyResolvers,
   restoreResolvers,
   expiryResolvers,
+  leaverResolvers,
 ];
 
 function readTypeDefs(typePrefix: string): DocumentNode {

@@ -60,12 +60,17 @@ export class MirrorWriter implements WriteSource {
     const gone = (): WriteEnd => ({ id, isGone: true });
     const editRecorded = (editor: GroupEditor): Promise<T> =>
       edit({
-        readGroup: () => editor.readGroup(),
+        readGroup: (withInline) => editor.readGroup(withInline),
         readWithMembers: () => editor.readWithMembers(),
         requireVersion: (version) => editor.requireVersion(version),
         changeMembers: (difference) => record(() => editor.changeMembers(difference), endOf, difference.add),
         setFields: (fields) => record(() => editor.setFields(fields), endOfFields),
         changeOwners: (kind, ids) => record(() => editor.changeOwners(kind, ids), endOfFields),
+        removePerson: (departure) =>
+          record(
+            () => editor.removePerson(departure),
+            departure.asOwner || departure.asDelegate ? endOfFields : endOf,
+          ),
         replace: (draft) => record(() => editor.replace(draft), endOfRewrite, draft.members),
         patch: (operations) => record(() => editor.patch(operations), endOfRewrite),
         delete: () => this.recorded([id], () => editor.delete(), gone),

@@ -15,7 +15,8 @@ export type Intent =
   | { kind: 'create'; fields: GroupFields }
   | { kind: 'set'; fields: GroupFields; members?: MemberReference[] }
   | { kind: 'addOwners' | 'removeOwners'; ids: string[] }
-  | { kind: 'patch'; paths: string[]; touchesMembers: boolean }
+  /** `mentioned`: every text in the values that it sets. */
+  | { kind: 'patch'; paths: string[]; touchesMembers: boolean; mentioned: string[] }
   | { kind: 'delete' };
 
 /** The group as a read or a reply showed it. `members` is the whole list, or undefined. */

@@ -7,7 +7,7 @@ import type { GroupFields } from './group-fields.js';
 import type { Ledger } from './ledger.js';
 import type { ListPosition, MemberPosition, Page, TrailPosition } from './pages.js';
 import type { Group, GroupIndex, Member, MemberType, User } from './resources.js';
-import type { Difference, GroupDraft, PatchOperation, WriteReport } from './writes.js';
+import type { Departure, Difference, GroupDraft, PatchOperation, WriteReport } from './writes.js';
 
 export interface ReadSource {
   readonly rules: DirectoryRules;
@@ -68,8 +68,8 @@ export interface WriteSource {
 
 /** One turn at one group. A method throws when nothing was written, and otherwise reports how far it got. */
 export interface GroupEditor {
-  /** Read afresh. Both throw NOT_FOUND when there is no such group. */
-  readGroup(): Promise<Group>;
+  /** Read afresh. Both throw NOT_FOUND when there is no such group. `withInline` asks for the members that come at no further call. */
+  readGroup(withInline?: boolean): Promise<Group>;
   readWithMembers(): Promise<Snapshot>;
   /** Makes the next write depend on the group still being at this version. */
   requireVersion(version: string): void;
@@ -78,6 +78,8 @@ export interface GroupEditor {
   changeMembers(difference: Difference): Promise<WriteReport>;
   setFields(fields: GroupFields): Promise<WriteReport>;
   changeOwners(kind: 'addOwners' | 'removeOwners', ids: string[]): Promise<WriteReport>;
+  /** In one request, where the directory allows. */
+  removePerson(departure: Departure): Promise<WriteReport>;
   replace(draft: Required<GroupDraft>): Promise<WriteReport>;
   patch(operations: PatchOperation[]): Promise<WriteReport>;
   delete(): Promise<void>;

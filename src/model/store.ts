@@ -1,6 +1,7 @@
 // What one request may ask of the store, which holds what the directory forgets.
 import type { Expiries } from './expiries.js';
 import type { Past } from './history.js';
+import type { Leavers } from './leavers.js';
 import type { Restorations } from './restorations.js';
 
 /** How far towards the present the history can be believed. */
@@ -14,6 +15,7 @@ export interface Reach {
 export interface StoreView {
   readonly restorations: Restorations;
   readonly expiries: Expiries;
+  readonly leavers: Leavers;
   /** False once the mirror has switched itself off, after which `past` always throws. */
   readonly isRecording: boolean;
   /**

@@ -1,6 +1,7 @@
 // What a write asks for, and what a source reports of it.
 import type { DirectoryError } from './errors.js';
 import type { GroupFields } from './group-fields.js';
+import { idsOf } from './lists.js';
 import type { Group, MemberReference } from './resources.js';
 
 export interface GroupDraft {
@@ -22,6 +23,16 @@ export interface Difference {
   remove: string[];
   /** The group should then hold no one but those it was read with and those added. */
   isExact?: boolean;
+}
+
+/** The places in one group that a person gives up. */
+export interface Departure {
+  personId: string;
+  asMember: boolean;
+  asOwner: boolean;
+  asDelegate: boolean;
+  /** Becomes an owner in their stead. */
+  newOwnerId?: string;
 }
 
 /** The group that a write left behind. */
@@ -61,6 +72,22 @@ export function difference(current: MemberReference[], wanted: MemberReference[]
     add: wanted.filter(({ id }) => !currentIds.has(id)),
     remove: [...currentIds].filter((id) => !wantedIds.has(id)),
     isExact: true,
+  };
+}
+
+export function membersChangedBy({ personId, asMember }: Departure): Difference {
+  return { add: [], remove: asMember ? [personId] : [] };
+}
+
+/** The lists that the departure changes, as it should leave them. */
+export function fieldsAfter(
+  { personId, asOwner, asDelegate, newOwnerId }: Departure,
+  group: Group,
+): GroupFields {
+  const staying = idsOf(group.owners).filter((id) => id !== personId);
+  return {
+    ...(asOwner && { ownerIds: [...new Set([...staying, newOwnerId ?? []].flat())] }),
+    ...(asDelegate && { managedBy: group.managedBy.filter(({ principalId }) => principalId !== personId) }),
   };
 }
 

@@ -18,6 +18,7 @@ import type { Database } from '../store/database.js';
 import { createExpiries } from '../store/expiries.js';
 import { createStoreJournal } from '../store/journal.js';
 import { createLeases } from '../store/leases.js';
+import { createLeavers } from '../store/leavers.js';
 import { openDatabase, StoreRefused } from '../store/open.js';
 import { createPast } from '../store/past.js';
 import { createRecording } from '../store/recording.js';
@@ -87,7 +88,9 @@ export async function openStore(settings: Settings, parts: StoreParts): Promise<
         writeMs: times.writeMs,
         lastSeenAt: (groupId) => mirror.replica.state.held.get(groupId)?.readAt,
       });
+      const leavers = createLeavers(db);
       return (view) => ({
+        leavers,
         restorations,
         expiries,
         isRecording: !mirror.isOff,

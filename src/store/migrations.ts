@@ -71,6 +71,8 @@ const MIGRATIONS: ((words: (typeof WORDS)[Engine['name']]) => string[])[] = [
       group_id ${key} primary key, new_group_id ${key},
       began_at ${int} not null, as_of ${int} not null, attempt text, filled_at ${int}, finished_at ${int})`,
 
+    `create table leavers (person_id ${key} primary key, left_at ${int} not null)`,
+
     `create table expiries (
       group_key ${key} not null, member_key ${key} not null,
       group_id ${key} not null, member_id ${key} not null, member_type text not null,

@@ -46,6 +46,7 @@ export function createRetention(database: Database): Retention {
       yield* deleteAll('groups', ['id'], sql`deleted_at < ${historyBefore}`);
       yield* deleteAll('restorations', ['group_id'], leadsNowhere(historyBefore));
       yield* deleteAll('expiries', ['group_key', 'member_key', 'ended_at'], sql`ended_at < ${historyBefore}`);
+      yield* deleteAll('leavers', ['person_id'], precedesEveryRestore(historyBefore));
       yield* deleteAll('claims', ['write_id', 'subject'], sql`expires_at < ${claimsBefore}`);
       yield* deleteAll('webhook_delivery', ['url_fingerprint'], sql`unset_at < ${historyBefore}`);
     },
@@ -67,6 +68,13 @@ async function deleteOldestEvents(queries: Queries, before: number): Promise<num
     .where('id', '<=', Math.max(...ids))
     .execute();
   return countUndelivered(queries, ids);
+}
+
+/** A deleted group comes back as it was last seen, which may be well before its deletion was noticed. */
+function precedesEveryRestore(before: number): Condition {
+  return sql`left_at < ${before} and left_at < (
+    select coalesce(min(not_before), ${before}) from ${sql.table('groups')} gone
+    join events on events.group_id = gone.id and events.at = gone.deleted_at where gone.deleted_at is not null)`;
 }
 
 /**

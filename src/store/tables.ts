@@ -106,6 +106,9 @@ export interface Tables {
     finished_at: number | null;
   };
 
+  /** When `removeUserFromAllGroups` was last run for a person. */
+  leavers: { person_id: string; left_at: number };
+
   /** The end of a membership: see model/expiries.ts. The keys are the ids in lower case. */
   expiries: {
     group_key: string;

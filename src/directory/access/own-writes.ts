@@ -16,6 +16,7 @@ import { idsOf } from '../../model/lists.js';
 import { idKey, isSameId, type Group } from '../../model/resources.js';
 import { SEARCH_LAG_MS, type GroupEditor, type WriteSource } from '../../model/source.js';
 import type { GroupDraft, PatchOperation, WriteReport } from '../../model/writes.js';
+import { RecentPlaces } from './recent-places.js';
 
 /** The most that one write may do to rights. Every id is an `idKey`. */
 export interface Intent {
@@ -40,6 +41,7 @@ const NOT_OWNERS =
   /^(urn:[\w:.]+:Group[:.])?(displayName|externalId|members|usage|inheritances|managedBy)($|[.[])/i;
 
 export class OwnWrites {
+  readonly places = new RecentPlaces();
   private readonly lastReplies = new LRUCache<Group, true>(KEPT);
   private readonly unconfirmed = new LRUCache<Intent, true>(KEPT);
   private readonly ownersWriting = new Set<{ restsOn: ReadonlySet<string>; ended: Promise<void> }>();
@@ -83,7 +85,7 @@ export class OwnWrites {
 
   private watchingEditor(id: string, editor: GroupEditor): GroupEditor {
     return {
-      readGroup: () => editor.readGroup(),
+      readGroup: (withInline) => editor.readGroup(withInline),
       readWithMembers: () => editor.readWithMembers(),
       requireVersion: (version) => editor.requireVersion(version),
       changeMembers: (changes) =>
@@ -94,6 +96,14 @@ export class OwnWrites {
         const ownerIds = kind === 'addOwners' ? ids.map(idKey) : [];
         return this.noted([{ ...intentTo(id, {}), dropsOwner, ownerIds }], () =>
           editor.changeOwners(kind, ids),
+        );
+      },
+      removePerson: (departure) => {
+        const { personId, asOwner, newOwnerId } = departure;
+        const dropsOwner = (ownerId: string): boolean => asOwner && isSameId(ownerId, personId);
+        const ownerIds = newOwnerId === undefined ? [] : [idKey(newOwnerId)];
+        return this.noted([{ ...intentTo(id, {}), dropsOwner, ownerIds }], () =>
+          editor.removePerson(departure),
         );
       },
       replace: (draft) => {
@@ -233,7 +243,7 @@ function intentToCreate({ fields, members = [] }: GroupDraft): Intent {
 /** Only the directory knows what raw operations mean, so they are taken to set whatever they mention. */
 function intentToPatch(groupId: string, operations: PatchOperation[]): Intent {
   const setting = operations.filter(({ op }) => op !== 'remove');
-  const mentioned = setting.flatMap(({ value }) => textsIn(value));
+  const mentioned = textsSetBy(operations);
   const text = JSON.stringify(setting);
   return {
     ...intentTo(groupId, operations.some(mayTouchOwners) ? { ownerIds: null } : {}, mentioned),
@@ -248,6 +258,10 @@ function intentToPatch(groupId: string, operations: PatchOperation[]): Intent {
 function mayTouchOwners({ path, value }: PatchOperation): boolean {
   const paths = path ? [path] : Object.keys(value ?? {});
   return paths.length === 0 || !paths.every((each) => NOT_OWNERS.test(each));
+}
+
+export function textsSetBy(operations: PatchOperation[]): string[] {
+  return operations.flatMap(({ op, value }) => (op === 'remove' ? [] : textsIn(value)));
 }
 
 function textsIn(json: unknown): string[] {

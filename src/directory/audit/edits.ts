@@ -4,6 +4,7 @@ import { addressesMembers } from '../../model/json.js';
 import type { Account, Sighting } from '../../model/ledger.js';
 import type { GroupEditor } from '../../model/source.js';
 import type { GroupDraft, PatchOperation, WriteReport } from '../../model/writes.js';
+import { textsSetBy } from '../access/own-writes.js';
 import type { Directory } from '../directory.js';
 import { setsWholeList } from './effect.js';
 
@@ -27,7 +28,12 @@ export function patching({ ledger }: Directory, account: Account, operations: Pa
     path && !addressesMembers(path) ? (/^[\w:.$-]{1,200}/.exec(path) ?? []) : [],
   );
   return async (editor) => {
-    account.intent = { kind: 'patch', paths: [...new Set(paths)], touchesMembers };
+    account.intent = {
+      kind: 'patch',
+      paths: [...new Set(paths)],
+      touchesMembers,
+      mentioned: textsSetBy(operations),
+    };
     if (ledger.isAudited) await lookUnlessSeen(editor, account.before, touchesMembers);
     const report = await editor.patch(operations);
     if (ledger.isAudited && account.before) await lookUnlessSeen(editor, account.current, touchesMembers);

@@ -35,12 +35,14 @@ export function keepingEnds(writer: WriteSource, keeping: EndKeeping): WriteSour
       writer.editGroup(id, (editor) => {
         const turn = new Turn(keeping, editor, id, ledger.of(id));
         return edit({
-          readGroup: () => editor.readGroup(),
+          readGroup: (withInline) => editor.readGroup(withInline),
           readWithMembers: () => editor.readWithMembers(),
           requireVersion: (version) => editor.requireVersion(version),
           changeMembers: (changes) => turn.changeMembers(changes),
           setFields: (fields) => editor.setFields(fields),
           changeOwners: (kind, ids) => editor.changeOwners(kind, ids),
+          removePerson: (departure) =>
+            editor.removePerson(departure).then((report) => turn.cancelForRemoved(report)),
           replace: (draft) => turn.cancelForAbsent(idsOf(draft.members)).then(() => editor.replace(draft)),
           patch: (operations) => turn.cancelForAbsent(undefined).then(() => editor.patch(operations)),
           delete: () => editor.delete(),
@@ -75,7 +77,11 @@ class Turn {
     const asksForEnds = changes.add.some(({ expiresAt }) => expiresAt !== undefined);
     if (!asksForEnds) await this.cancelForAbsent(idsOf(changes.add));
     const report = await (asksForEnds ? this.addWithEnds(changes) : this.editor.changeMembers(changes));
-    // The history does this too, but not for a command that adds them again before the mirror has looked.
+    return this.cancelForRemoved(report);
+  }
+
+  /** The history does this too, but not for a command that adds them again before the mirror has looked. */
+  async cancelForRemoved(report: WriteReport): Promise<WriteReport> {
     await this.cancel(await this.endsIfKnown(report.removed ?? [])).catch(rethrowUnlessDirectoryError);
     return report;
   }

@@ -285,13 +285,14 @@ export class Revival {
   private async contents(asOf: number): Promise<Contents> {
     const { memory, lines, record } = this;
     const recordThen = await lines.recordAt(memory.past, record, asOf);
-    const { fields, members } = await contentsAt(memory, recordThen, asOf);
-    if (this.at !== undefined) return { fields, members };
+    const had = await contentsAt(memory, recordThen, asOf);
+    if (this.at !== undefined) return had;
+    const { fields, members } = had;
     const ties = await brokenTies(memory, lines, 'holder', record.id);
     const asMember = ({ heldId: id, delegate, expiresAt }: BrokenTie): JoiningMember[] =>
       delegate ? [] : [{ id, type: 'GROUP', expiresAt }];
     const managedBy = [...(fields.managedBy ?? []), ...ties.flatMap(({ delegate }) => delegate ?? [])];
-    return { fields: { ...fields, managedBy }, members: [...members, ...ties.flatMap(asMember)] };
+    return { ...had, fields: { ...fields, managedBy }, members: [...members, ...ties.flatMap(asMember)] };
   }
 
   private get lastMoment(): number {

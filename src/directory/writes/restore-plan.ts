@@ -22,7 +22,7 @@ import type { Memory } from './restore-ties.js';
 
 export interface Skipped {
   id: string;
-  reason: 'DELETED' | 'INACTIVE' | 'EXPIRED' | 'REMOVED';
+  reason: 'DELETED' | 'INACTIVE' | 'OFFBOARDED' | 'EXPIRED' | 'REMOVED';
 }
 
 export interface RestoreOutcome extends GroupOutcome {
@@ -36,6 +36,8 @@ export interface Contents {
   fields: GroupFields;
   /** Each with the end that their membership had. */
   members: JoiningMember[];
+  /** Those who have been offboarded since. */
+  leaverIds: Set<string>;
 }
 
 export interface Plan {
@@ -55,7 +57,7 @@ export function badTime(message: string): DirectoryError {
 
 /** Throws for a time of which history knows nothing: that must never pass for an empty group. */
 export async function contentsAt(
-  { past, expiries }: Memory,
+  { past, expiries, leavers }: Memory,
   record: GroupRecord,
   time: number,
 ): Promise<Contents> {
@@ -81,7 +83,11 @@ export async function contentsAt(
       members.push({ id: memberId, type, expiresAt: ends.get(idKey(memberId)) });
     hasMore = hasNextPage;
   }
-  return { fields: fieldsOf({ ...bareGroup(id), ...state }), members };
+  return {
+    fields: fieldsOf({ ...bareGroup(id), ...state }),
+    members,
+    leaverIds: await leavers.barredFrom(id, time),
+  };
 }
 
 /** The other system that keeps this group, if one does. A restore never writes such a group. */
@@ -127,8 +133,11 @@ export async function planRestore(
   const absent = missing.filter((member) => !hasExpired(member));
   const expired = missing.filter(hasExpired).map(({ id }): Skipped => ({ id, reason: 'EXPIRED' }));
   const returningDelegates = delegates.filter((delegate) => !isDelegate(delegate));
-  const unchecked = await beyondLookUp(directory, returningDelegates);
-  const { admit, skipped } = await screen(directory, [
+  const unchecked = await beyondLookUp(
+    directory,
+    returningDelegates.filter(({ principalId }) => !had.leaverIds.has(principalId)),
+  );
+  const { admit, skipped } = await screen(directory, had.leaverIds, [
     ...absent,
     ...ownerIds.filter((id) => !isOwner(id)).map(asOwner),
     ...returningDelegates.filter((delegate) => !unchecked.includes(delegate)).map(asDelegate),
@@ -197,6 +206,7 @@ function assertSameKinds(wanted: MemberReference[], present: MemberReference[]):
  */
 async function screen(
   directory: Directory,
+  leaverIds: Set<string>,
   returning: MemberReference[],
 ): Promise<{ admit: (member: MemberReference) => MemberReference | undefined; skipped: Skipped[] }> {
   const ofType = (...types: string[]): string[] =>
@@ -210,6 +220,7 @@ async function screen(
   const judge = ({ id, type }: MemberReference): MemberReference | Skipped => {
     if (type === 'MACHINE') return { id, type };
     const person = type === 'GROUP' ? undefined : people.get(id);
+    if (person && leaverIds.has(person.id)) return { id, reason: 'OFFBOARDED' };
     if (person) return person.active === false ? { id, reason: 'INACTIVE' } : { id, type: 'USER' };
     return type !== 'USER' && groups.has(id) ? { id, type: 'GROUP' } : { id, reason: 'DELETED' };
   };

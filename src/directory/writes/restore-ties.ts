@@ -10,6 +10,7 @@
 // puts it back. Each stores its new id before it looks, so of two at once, at least one sees the other.
 import type { Expiries } from '../../model/expiries.js';
 import type { GroupRecord, Past } from '../../model/history.js';
+import type { Leavers } from '../../model/leavers.js';
 import { idKey } from '../../model/resources.js';
 import type { Restoration, Restorations, Tie } from '../../model/restorations.js';
 import { distinct } from './restore-plan.js';
@@ -43,6 +44,7 @@ export interface Memory {
   past: Past;
   restorations: Restorations;
   expiries: Expiries;
+  leavers: Leavers;
 }
 
 /** `expiresAt`: the end that the nested group's membership had. */

@@ -5,6 +5,8 @@ import type { ShownEvent as ShownEventModel } from '../../directory/reads/histor
 import type { DeletedGroup as DeletedGroupModel } from '../../model/history.js';
 import type { GroupOutcome as GroupOutcomeModel } from '../../directory/outcome.js';
 import type { RestoreOutcome as RestoreOutcomeModel } from '../../directory/writes/restore-plan.js';
+import type { LeaverOutcome as LeaverOutcomeModel } from '../../directory/writes/leavers.js';
+import type { DepartureOutcome as DepartureOutcomeModel } from '../../directory/writes/leaver-departure.js';
 import type { GroupConnection as GroupConnectionModel, MemberConnection as MemberConnectionModel, MemberEdge as MemberEdgeModel, ExpiryConnection as ExpiryConnectionModel, EventConnection as EventConnectionModel, DeletedGroupConnection as DeletedGroupConnectionModel, UserConnection as UserConnectionModel } from '../connection.js';
 import type { Expiry as ExpiryModel } from '../../model/expiries.js';
 import type { GatewayContext } from '../context.js';
@@ -241,6 +243,17 @@ export type GroupDelegateInput = {
   type?: InputMaybe<MemberType>;
 };
 
+export type GroupDeparture = {
+  __typename?: 'GroupDeparture';
+  group?: Maybe<Group>;
+  groupId: Scalars['ID']['output'];
+  isDone: Scalars['Boolean']['output'];
+  userErrors: Array<GroupUserError>;
+  wasDelegate: Scalars['Boolean']['output'];
+  wasMember: Scalars['Boolean']['output'];
+  wasOwner: Scalars['Boolean']['output'];
+};
+
 export type GroupEdge = {
   __typename?: 'GroupEdge';
   cursor: Scalars['String']['output'];
@@ -393,6 +406,7 @@ export type GroupSkipReason =
   | 'DELETED'
   | 'EXPIRED'
   | 'INACTIVE'
+  | 'OFFBOARDED'
   | 'REMOVED';
 
 export type GroupSkippedMember = {
@@ -499,6 +513,7 @@ export type Mutation = {
   patchGroup?: Maybe<GroupPayload>;
   removeGroupMembers?: Maybe<MembershipPayload>;
   removeGroupOwners?: Maybe<GroupPayload>;
+  removeUserFromAllGroups?: Maybe<RemoveUserFromAllGroupsPayload>;
   replaceGroup?: Maybe<GroupPayload>;
   restoreGroup?: Maybe<RestoreGroupPayload>;
   setGroupMemberExpiry?: Maybe<MembershipPayload>;
@@ -557,6 +572,13 @@ export type MutationRemoveGroupMembersArgs = {
 export type MutationRemoveGroupOwnersArgs = {
   groupId: Scalars['ID']['input'];
   ownerIds: Array<Scalars['ID']['input']>;
+};
+
+
+export type MutationRemoveUserFromAllGroupsArgs = {
+  dryRun?: InputMaybe<Scalars['Boolean']['input']>;
+  newOwnerId?: InputMaybe<Scalars['ID']['input']>;
+  userId: Scalars['ID']['input'];
 };
 
 
@@ -704,6 +726,14 @@ export type QueryGroupsArgs = {
 
 export type QueryGroupsByIdsArgs = {
   ids: Array<Scalars['ID']['input']>;
+};
+
+export type RemoveUserFromAllGroupsPayload = {
+  __typename?: 'RemoveUserFromAllGroupsPayload';
+  groups: Array<GroupDeparture>;
+  isComplete: Scalars['Boolean']['output'];
+  ownerlessGroups: Array<Group>;
+  userErrors: Array<GroupUserError>;
 };
 
 export type ReplaceGroupInput = {
@@ -858,6 +888,7 @@ export type ResolversTypes = {
   GroupConnection: ResolverTypeWrapper<GroupConnectionModel>;
   GroupDelegate: ResolverTypeWrapper<DelegateModel>;
   GroupDelegateInput: GroupDelegateInput;
+  GroupDeparture: ResolverTypeWrapper<DepartureOutcomeModel>;
   GroupEdge: ResolverTypeWrapper<Omit<GroupEdge, 'node'> & { node: ResolversTypes['Group'] }>;
   GroupEvent: ResolverTypeWrapper<ShownEventModel>;
   GroupEventCause: GroupEventCause;
@@ -896,6 +927,7 @@ export type ResolversTypes = {
   Owner: ResolverTypeWrapper<OwnerModel>;
   PageInfo: ResolverTypeWrapper<PageInfo>;
   Query: ResolverTypeWrapper<Record<PropertyKey, never>>;
+  RemoveUserFromAllGroupsPayload: ResolverTypeWrapper<LeaverOutcomeModel>;
   ReplaceGroupInput: ReplaceGroupInput;
   RestoreGroupPayload: ResolverTypeWrapper<RestoreOutcomeModel>;
   UpdateGroupInput: UpdateGroupInput;
@@ -923,6 +955,7 @@ export type ResolversParentTypes = {
   GroupConnection: GroupConnectionModel;
   GroupDelegate: DelegateModel;
   GroupDelegateInput: GroupDelegateInput;
+  GroupDeparture: DepartureOutcomeModel;
   GroupEdge: Omit<GroupEdge, 'node'> & { node: ResolversParentTypes['Group'] };
   GroupEvent: ShownEventModel;
   GroupEventConnection: EventConnectionModel;
@@ -952,6 +985,7 @@ export type ResolversParentTypes = {
   Owner: OwnerModel;
   PageInfo: PageInfo;
   Query: Record<PropertyKey, never>;
+  RemoveUserFromAllGroupsPayload: LeaverOutcomeModel;
   ReplaceGroupInput: ReplaceGroupInput;
   RestoreGroupPayload: RestoreOutcomeModel;
   UpdateGroupInput: UpdateGroupInput;
@@ -1085,6 +1119,16 @@ export type GroupDelegateResolvers<ContextType = GatewayContext, ParentType exte
   role?: Resolver<Maybe<ResolversTypes['String']>, ParentType, ContextType>;
   type?: Resolver<ResolversTypes['MemberType'], ParentType, ContextType>;
   user?: Resolver<Maybe<ResolversTypes['DirectoryUser']>, ParentType, ContextType>;
+};
+
+export type GroupDepartureResolvers<ContextType = GatewayContext, ParentType extends ResolversParentTypes['GroupDeparture'] = ResolversParentTypes['GroupDeparture']> = {
+  group?: Resolver<Maybe<ResolversTypes['Group']>, ParentType, ContextType>;
+  groupId?: Resolver<ResolversTypes['ID'], ParentType, ContextType>;
+  isDone?: Resolver<ResolversTypes['Boolean'], ParentType, ContextType>;
+  userErrors?: Resolver<Array<ResolversTypes['GroupUserError']>, ParentType, ContextType>;
+  wasDelegate?: Resolver<ResolversTypes['Boolean'], ParentType, ContextType>;
+  wasMember?: Resolver<ResolversTypes['Boolean'], ParentType, ContextType>;
+  wasOwner?: Resolver<ResolversTypes['Boolean'], ParentType, ContextType>;
 };
 
 export type GroupEdgeResolvers<ContextType = GatewayContext, ParentType extends ResolversParentTypes['GroupEdge'] = ResolversParentTypes['GroupEdge']> = {
@@ -1236,6 +1280,7 @@ export type MutationResolvers<ContextType = GatewayContext, ParentType extends R
   patchGroup?: Resolver<Maybe<ResolversTypes['GroupPayload']>, ParentType, ContextType, RequireFields<MutationPatchGroupArgs, 'id' | 'operations'>>;
   removeGroupMembers?: Resolver<Maybe<ResolversTypes['MembershipPayload']>, ParentType, ContextType, RequireFields<MutationRemoveGroupMembersArgs, 'groupId' | 'members'>>;
   removeGroupOwners?: Resolver<Maybe<ResolversTypes['GroupPayload']>, ParentType, ContextType, RequireFields<MutationRemoveGroupOwnersArgs, 'groupId' | 'ownerIds'>>;
+  removeUserFromAllGroups?: Resolver<Maybe<ResolversTypes['RemoveUserFromAllGroupsPayload']>, ParentType, ContextType, RequireFields<MutationRemoveUserFromAllGroupsArgs, 'dryRun' | 'userId'>>;
   replaceGroup?: Resolver<Maybe<ResolversTypes['GroupPayload']>, ParentType, ContextType, RequireFields<MutationReplaceGroupArgs, 'id' | 'input'>>;
   restoreGroup?: Resolver<Maybe<ResolversTypes['RestoreGroupPayload']>, ParentType, ContextType, RequireFields<MutationRestoreGroupArgs, 'dryRun' | 'id'>>;
   setGroupMemberExpiry?: Resolver<Maybe<ResolversTypes['MembershipPayload']>, ParentType, ContextType, RequireFields<MutationSetGroupMemberExpiryArgs, 'groupId' | 'members'>>;
@@ -1270,6 +1315,13 @@ export type QueryResolvers<ContextType = GatewayContext, ParentType extends Reso
   groupsByIds?: Resolver<Maybe<Array<Maybe<ResolversTypes['Group']>>>, ParentType, ContextType, RequireFields<QueryGroupsByIdsArgs, 'ids'>>;
 };
 
+export type RemoveUserFromAllGroupsPayloadResolvers<ContextType = GatewayContext, ParentType extends ResolversParentTypes['RemoveUserFromAllGroupsPayload'] = ResolversParentTypes['RemoveUserFromAllGroupsPayload']> = {
+  groups?: Resolver<Array<ResolversTypes['GroupDeparture']>, ParentType, ContextType>;
+  isComplete?: Resolver<ResolversTypes['Boolean'], ParentType, ContextType>;
+  ownerlessGroups?: Resolver<Array<ResolversTypes['Group']>, ParentType, ContextType>;
+  userErrors?: Resolver<Array<ResolversTypes['GroupUserError']>, ParentType, ContextType>;
+};
+
 export type RestoreGroupPayloadResolvers<ContextType = GatewayContext, ParentType extends ResolversParentTypes['RestoreGroupPayload'] = ResolversParentTypes['RestoreGroupPayload']> = {
   added?: Resolver<Array<ResolversTypes['ID']>, ParentType, ContextType>;
   fields?: Resolver<Array<ResolversTypes['String']>, ParentType, ContextType>;
@@ -1298,6 +1350,7 @@ export type Resolvers<ContextType = GatewayContext> = {
   GroupChangePage?: GroupChangePageResolvers<ContextType>;
   GroupConnection?: GroupConnectionResolvers<ContextType>;
   GroupDelegate?: GroupDelegateResolvers<ContextType>;
+  GroupDeparture?: GroupDepartureResolvers<ContextType>;
   GroupEdge?: GroupEdgeResolvers<ContextType>;
   GroupEvent?: GroupEventResolvers<ContextType>;
   GroupEventConnection?: GroupEventConnectionResolvers<ContextType>;
@@ -1321,6 +1374,7 @@ export type Resolvers<ContextType = GatewayContext> = {
   Owner?: OwnerResolvers<ContextType>;
   PageInfo?: PageInfoResolvers<ContextType>;
   Query?: QueryResolvers<ContextType>;
+  RemoveUserFromAllGroupsPayload?: RemoveUserFromAllGroupsPayloadResolvers<ContextType>;
   RestoreGroupPayload?: RestoreGroupPayloadResolvers<ContextType>;
 };
 

@@ -15,7 +15,10 @@ import type { Group } from '../../model/resources.js';
 import type { GroupEditor, Snapshot } from '../../model/source.js';
 import {
   difference,
+  fieldsAfter,
   idsIn,
+  membersChangedBy,
+  type Departure,
   type Difference,
   type GroupDraft,
   type MemberLoss,
@@ -25,7 +28,7 @@ import {
 import type { ExtensionSeparator } from '../facts/write-forms.js';
 import { getGroup } from '../reads/collection.js';
 import type { ScimSession } from '../session.js';
-import { groupBody, patchOperations } from '../writes/bodies.js';
+import { departureOperations, groupBody, patchOperations, type PatchStyle } from '../writes/bodies.js';
 import { deleteGroups } from '../writes/bulk.js';
 import {
   blamingInput,
@@ -130,6 +133,17 @@ export class TrustedEditor implements GroupEditor {
     );
   }
 
+  async removePerson(departure: Departure): Promise<WriteReport> {
+    const before = this.current ?? (await this.readGroup(true));
+    const members = wholeMembersOf(before);
+    const snapshot = (this.snapshot ??= members && { group: before, members });
+    const planned = membersChangedBy(departure);
+    if (!departure.asOwner && !departure.asDelegate) return this.changeMembers(planned);
+    const tally = new Tally(planned, this.account);
+    await tally.attempt(() => this.sendDeparture(departure, before, tally));
+    return { ...this.report(), ...tally.summary(), loss: snapshot && this.lossSince(snapshot, planned) };
+  }
+
   async replace({ fields, members }: Required<GroupDraft>): Promise<WriteReport> {
     const { session, id } = this;
     if (members.length > (await session.capabilities()).memberChunkSize) {
@@ -196,6 +210,43 @@ export class TrustedEditor implements GroupEditor {
       return { ...this.report(), failure: rethrowUnlessDirectoryError(error) };
     }
     return { ...this.report(), ignored: this.current && notStored(unshown(this.current)) };
+  }
+
+  /** All in one PATCH. Whatever of that is refused or ignored then goes by itself, in the forms that other writes use. */
+  private async sendDeparture(departure: Departure, before: Group, tally: Tally): Promise<void> {
+    const { session, id } = this;
+    const { personId, newOwnerId } = departure;
+    const { remove: left } = membersChangedBy(departure);
+    const operations = departureOperations(
+      departure,
+      this.styleWith(session.facts.writes.extensionSeparator),
+    );
+    const isOwner = ({ owners }: Group, ownerId: string): boolean => idsOf(owners).includes(ownerId);
+    const isDelegate = ({ managedBy }: Group): boolean =>
+      managedBy.some(({ principalId }) => principalId === personId);
+    try {
+      await this.write((ifMatch) => patchGroup(session, id, operations, { ifMatch, ...SAFE_TO_REPEAT }), {
+        left,
+      });
+      if (!this.current) await this.readBack((group) => !isOwner(group, personId) && !isDelegate(group));
+      if (!this.current?.inline?.members.some((member) => member.id === personId)) tally.markDone(left);
+    } catch (error) {
+      if (rethrowUnlessDirectoryError(error).details.status !== 400 && !mayAlreadyHold(error)) throw error;
+    }
+
+    const now = (): Group => this.current ?? before;
+    const orThrow = ({ failure, ignored }: WriteReport): void => {
+      const shortfall = failure ?? ignored;
+      if (shortfall) throw shortfall;
+    };
+    if (tally.summary().pending.length > 0)
+      await this.sendMembers({ kind: 'removeMembers', ids: left }, tally);
+    if (isDelegate(now()))
+      orThrow(await this.setFields({ managedBy: fieldsAfter(departure, now()).managedBy }));
+    // The new owner first: once the old one is gone, a repeat would not find the group.
+    if (newOwnerId && !isOwner(now(), newOwnerId))
+      orThrow(await this.changeOwners('addOwners', [newOwnerId]));
+    if (isOwner(now(), personId)) orThrow(await this.changeOwners('removeOwners', [personId]));
   }
 
   private async sendMembers(change: GroupChange, tally: Tally): Promise<void> {
@@ -335,11 +386,11 @@ export class TrustedEditor implements GroupEditor {
   }
 
   private spell(change: GroupChange, extensionSeparator: ExtensionSeparator): PatchOperation[] {
-    return patchOperations(change, {
-      profile: this.session.profile,
-      memberRemoval: 'filter',
-      extensionSeparator,
-    });
+    return patchOperations(change, this.styleWith(extensionSeparator));
+  }
+
+  private styleWith(extensionSeparator: ExtensionSeparator): PatchStyle {
+    return { profile: this.session.profile, memberRemoval: 'filter', extensionSeparator };
   }
 
   /** Known only where the group was read for the plan, and the last reply shows all its members. */

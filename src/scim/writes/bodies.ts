@@ -3,7 +3,7 @@ import { compare, printFilter } from '../../model/filter.js';
 import { wireValues, type Place } from '../../model/group-fields.js';
 import { CORE_GROUP, isCleared, type JsonObject } from '../../model/json.js';
 import type { MemberReference } from '../../model/resources.js';
-import type { GroupDraft, PatchOperation } from '../../model/writes.js';
+import type { Departure, GroupDraft, PatchOperation } from '../../model/writes.js';
 import type { ExtensionSeparator } from '../facts/write-forms.js';
 import type { Capabilities, Profile } from '../providers/profile.js';
 import type { GroupChange } from './changes.js';
@@ -65,12 +65,24 @@ export function patchOperations(change: GroupChange, style: PatchStyle): PatchOp
   }
 }
 
+/** Each names only the person, so that what others change in these lists meanwhile stays. */
+export function departureOperations(departure: Departure, style: PatchStyle): PatchOperation[] {
+  const { personId, asMember, asOwner, asDelegate, newOwnerId } = departure;
+  const delegates = `${style.profile.groupExtension}${style.extensionSeparator}managedBy`;
+  return [
+    ...(asMember ? patchOperations({ kind: 'removeMembers', ids: [personId] }, style) : []),
+    ...(newOwnerId ? patchOperations({ kind: 'addOwners', ids: [newOwnerId] }, style) : []),
+    ...(asOwner ? patchOperations({ kind: 'removeOwners', ids: [personId] }, style) : []),
+    ...(asDelegate ? removeEach(delegates, [personId], 'id') : []),
+  ];
+}
+
 function assign(path: string, value: unknown): PatchOperation {
   return isCleared(value) ? { op: 'remove', path } : { op: 'replace', path, value };
 }
 
-function removeEach(path: string, ids: string[]): PatchOperation[] {
-  return ids.map((id) => ({ op: 'remove', path: `${path}[${printFilter(compare('value', 'eq', id))}]` }));
+function removeEach(path: string, ids: string[], key = 'value'): PatchOperation[] {
+  return ids.map((id) => ({ op: 'remove', path: `${path}[${printFilter(compare(key, 'eq', id))}]` }));
 }
 
 function idValues(ids: string[]): JsonObject[] {

@@ -7,6 +7,8 @@ import type { GroupEditor, Snapshot } from '../../../model/source.js';
 import {
   difference,
   idsIn,
+  membersChangedBy,
+  type Departure,
   type Difference,
   type GroupDraft,
   type PatchOperation,
@@ -60,6 +62,10 @@ export class CheckedEditor implements GroupEditor {
 
   changeOwners(): Promise<WriteReport> {
     return Promise.reject(new DirectoryError('UNSUPPORTED', 'This directory has no owners.'));
+  }
+
+  removePerson(departure: Departure): Promise<WriteReport> {
+    return this.changeMembers(membersChangedBy(departure));
   }
 
   replace({ fields, members }: Required<GroupDraft>): Promise<WriteReport> {

@@ -1,0 +1,162 @@
+// Takes a person out of every group.
+//
+// Searches lag both ways. Ann was added to Admins a second ago, and the search does not show it; she is taken out of
+// Sales, and the search still does. So a search, and this process's recent writes, only give leads, and each group
+// is read by id in its turn. The work goes in rounds. The invariant: it is complete only after a round in which
+// every read succeeded, and no lead turned out to be a place.
+import { DirectoryError, hasCode, rethrowUnlessDirectoryError } from '../../model/errors.js';
+import type { Group, User } from '../../model/resources.js';
+import type { Directory } from '../directory.js';
+import { correctable, itemErrors, type UserError } from '../outcome.js';
+import { peopleByIds } from '../reads/listings.js';
+import { InputCheck, type Maybe } from './input-check.js';
+import { depart, type DepartureOutcome, type Leaver } from './leaver-departure.js';
+import { hasPlace, readPerson, searchPlaces } from './leaver-search.js';
+import { livingGroups } from './restore-plan.js';
+
+interface LeaverArguments {
+  userId: string;
+  newOwnerId?: Maybe<string>;
+  dryRun?: Maybe<boolean>;
+}
+
+export interface LeaverOutcome {
+  groups: DepartureOutcome[];
+  ownerlessGroups: Group[];
+  isComplete: boolean;
+  userErrors: UserError[];
+}
+
+/** One to take them out, one for places that were given meanwhile, and one to find no more. */
+const MAX_ROUNDS = 3;
+const DATABASE_PATIENCE_MS = 2000;
+
+export async function removeFromAllGroups(
+  directory: Directory,
+  input: LeaverArguments,
+): Promise<LeaverOutcome> {
+  const { ledger } = directory;
+  const [ofWholeCall] = ledger.accounts;
+  try {
+    const { leaver, person } = await checkLeaver(directory, input);
+    const note = (): Promise<UserError[]> => noteLeaver(directory, leaver.personId);
+    const isNoted = leaver.isDryRun || (await note()).length === 0;
+    const outcome = await removeInRounds(directory, leaver, person);
+    // Again, because the history may have learned of a place only as it was taken away.
+    const unnoted = leaver.isDryRun ? [] : await note();
+    if (!isNoted) outcome.userErrors.push(...unnoted);
+    if (ofWholeCall && outcome.groups.length > 0) ledger.discard(ofWholeCall);
+    return outcome;
+  } catch (error) {
+    // Neither argument is a list, so a problem has no place within one.
+    const userErrors = correctable(error).map((each) => ({ ...each, field: each.field?.slice(0, 1) }));
+    return { groups: [], ownerlessGroups: [], isComplete: false, userErrors };
+  }
+}
+
+async function checkLeaver(
+  directory: Directory,
+  input: LeaverArguments,
+): Promise<{ leaver: Leaver; person?: User }> {
+  const check = new InputCheck(directory);
+  const [userId = ''] = check.personIds([input.userId], ['userId']);
+  const [ownerId] = input.newOwnerId == null ? [] : check.personIds([input.newOwnerId], ['newOwnerId']);
+  check.assertClean();
+
+  const person = await readPerson(directory, userId);
+  if (!person && (await livingGroups(directory, [userId])).size > 0)
+    check.refuse(['userId'], 'This is the id of a group. Give the id of a person.');
+  const personId = person?.id ?? userId;
+  const owner = ownerId === undefined ? undefined : (await peopleByIds(directory, [ownerId])).get(ownerId);
+  if (ownerId !== undefined && !owner) check.refuse(['newOwnerId'], 'There is no such person.', 'NOT_FOUND');
+  else if (owner?.id === personId) check.refuse(['newOwnerId'], 'The new owner is the person who leaves.');
+  else if (owner?.active === false) check.refuse(['newOwnerId'], 'The new owner is deactivated.');
+  check.assertClean();
+  return { leaver: { personId, newOwnerId: owner?.id, isDryRun: input.dryRun ?? false }, person };
+}
+
+/** Access is taken away whether or not this succeeds. With no database there is no restore, so nothing to note. */
+async function noteLeaver(directory: Directory, personId: string): Promise<UserError[]> {
+  let timer: NodeJS.Timeout | undefined;
+  const givingUp = new Promise<never>((_, reject) => {
+    const tooSlow = new DirectoryError('UPSTREAM_TIMEOUT', 'The database did not answer in time.');
+    timer = setTimeout(() => reject(tooSlow), DATABASE_PATIENCE_MS);
+  });
+  try {
+    await Promise.race([
+      directory.store().then(({ leavers }) => leavers.note(personId, Date.now())),
+      givingUp,
+    ]);
+    return [];
+  } catch (error) {
+    if (hasCode(error, 'UNSUPPORTED')) return [];
+    const cause = error instanceof DirectoryError ? error.message : 'It refused the note.';
+    const message = `The database has not noted that the person left, so \`restoreGroup\` could bring them back. Repeat the call once it is up. ${cause}`;
+    return [{ code: 'FAILED', message }];
+  } finally {
+    clearTimeout(timer);
+  }
+}
+
+/** Throws only while no group has been taken up. */
+async function removeInRounds(directory: Directory, leaver: Leaver, person?: User): Promise<LeaverOutcome> {
+  const { personId, isDryRun } = leaver;
+  const departures = new Map<string, DepartureOutcome>();
+  let failure: DirectoryError | undefined;
+  let hasRemoved = true;
+  for (let round = 1; hasRemoved && round <= MAX_ROUNDS; round++) {
+    [hasRemoved, failure] = [false, undefined];
+    try {
+      const current = round === 1 ? person : await readPerson(directory, personId);
+      const { leads, failures } = await searchPlaces(directory, personId, current);
+      [failure] = failures;
+      for (const lead of leads) {
+        const earlier = departures.get(lead.groupId);
+        if (earlier && !(earlier.isDone && hasPlace(lead))) continue;
+        const departure = await depart(directory, leaver, lead, earlier !== undefined);
+        if (departure) departures.set(lead.groupId, earlier ? merged(earlier, departure) : departure);
+        hasRemoved ||= departure?.isDone === true;
+      }
+    } catch (error) {
+      failure = rethrowUnlessDirectoryError(error);
+    }
+  }
+
+  const groups = [...departures.values()];
+  if (groups.length === 0 && failure) throw explained(failure);
+  if (groups.length === 0 && !person) {
+    const message = 'There is no such person, and no group lists this id.';
+    throw new DirectoryError('NOT_FOUND', message, { field: ['userId'] });
+  }
+  const userErrors = failure ? itemErrors(explained(failure)) : [];
+  const undone = groups.filter(({ isDone }) => !isDone).length;
+  if (undone > 0 && !isDryRun) {
+    const message = `The person may still have a place in ${undone} of ${groups.length} groups. Their \`userErrors\` say why.`;
+    userErrors.push({ code: 'PARTIALLY_APPLIED', message });
+  }
+  if (hasRemoved) {
+    const message = 'Each new read found the person in a group again. Something else may be adding them.';
+    userErrors.push({ code: 'CONFLICT', message });
+  }
+  return {
+    groups,
+    ownerlessGroups: groups.flatMap(({ ownerless }) => ownerless ?? []),
+    isComplete: undone === 0 && userErrors.length === 0,
+    userErrors,
+  };
+}
+
+function explained({ code, message, details }: DirectoryError): DirectoryError {
+  return new DirectoryError(code, `Not all of the person's groups could be found. ${message}`, details);
+}
+
+function merged(earlier: DepartureOutcome, later: DepartureOutcome): DepartureOutcome {
+  return {
+    ...later,
+    wasMember: earlier.wasMember || later.wasMember,
+    wasOwner: earlier.wasOwner || later.wasOwner,
+    wasDelegate: earlier.wasDelegate || later.wasDelegate,
+    ownerless: later.ownerless ?? earlier.ownerless,
+    userErrors: [...earlier.userErrors, ...later.userErrors],
+  };
+}

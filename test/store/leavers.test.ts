@@ -1,0 +1,100 @@
+import { expect, test } from '@jest/globals';
+import { createRetention } from '../../src/store/retention.js';
+import { moment } from '../support/history.js';
+import { openStore as openWithRows } from '../support/jobs.js';
+import { asDelegate, LEAVE } from '../support/leavers.js';
+import { QUIET, startMirror } from '../support/mirror.js';
+import * as op from '../support/operations.js';
+import { freshDatabaseUrl, openStore, run } from '../support/store.js';
+import { asMembers, sorted, startDirectory, until, userCodes } from '../support/world.js';
+
+const RESTORE = `mutation ($id: ID!, $at: DateTime) {
+  restoreGroup(id: $id, at: $at) { group { owners { id } managedBy { principalId } } added skipped { id reason } }
+}`;
+
+async function start() {
+  const directory = await startDirectory();
+  const [ann, bo] = directory.addUsers(2);
+  const id = directory.addGroup('Team', [ann, bo], [], {
+    owners: [ann],
+    managedBy: [asDelegate(directory, ann)],
+  });
+  const owned = directory.addGroup('Owned', [], [], { owners: [ann] });
+  const url = await freshDatabaseUrl();
+  const { one, post } = await startMirror(directory, { ...QUIET, DATABASE_URL: url });
+  await until(async () => !(await post('{ deletedGroups { nodes { id } } }')).errors);
+  return {
+    ...{ ...directory, ann, bo, id, owned, one },
+    leave: (rest?) => one(LEAVE, { userId: ann, ...rest }),
+    restore: (rest?) => one(RESTORE, { id, ...rest }),
+    without: { group: { owners: [], managedBy: [] }, skipped: [{ id: ann, reason: 'OFFBOARDED' }] },
+    database: () => openStore(url, { role: 'command', directory: { baseUrl: directory.proxy.url } }),
+  };
+}
+
+test('a leaver gets no place back, but for one that they were given afterwards', async () => {
+  const { ann, id, one, leave, restore, without } = await start();
+  const before = await moment();
+  await leave();
+  expect(await restore({ at: before })).toEqual({ ...without, added: [] });
+
+  await one(op.ADD, { id, members: asMembers([ann]) });
+  const rehired = await moment();
+  await one(op.REMOVE, { id, members: asMembers([ann]) });
+  await leave({ dryRun: true });
+  expect(await restore({ at: rehired })).toMatchObject({ added: [ann], skipped: [] });
+});
+
+test.each(['through the gateway', 'elsewhere, unnoticed'])(
+  'nor in a group that had been deleted %s',
+  async (how) => {
+    const { bo, id, owned, one, removeGroup, leave, restore, without } = await start();
+    await moment();
+    for (const each of [id, owned])
+      await (how === 'through the gateway' ? one(op.DELETE, { id: each }) : removeGroup(each));
+    expect(await leave()).toMatchObject({ groups: [], isComplete: true });
+    await moment();
+    expect(await restore()).toEqual({ ...without, added: [bo] });
+    expect(await restore({ id: owned })).toEqual({ ...without, added: [] });
+  },
+);
+
+test('their ends are cancelled', async () => {
+  const { ann, addGroup, one, leave, database } = await start();
+  const members = `[{ id: "${ann}" }], expiresAt: "2999-01-01T00:00:00Z"`;
+  await one(`mutation { addGroupMembers(groupId: "${addGroup('Brief')}", members: ${members}) { added } }`);
+  const store = await database();
+  const open = () => run(store, `select member_id from expiries where ended_at > ${Date.now() + 60_000}`);
+  expect(await open()).toHaveLength(1);
+  await leave();
+  expect(await open()).toEqual([]);
+});
+
+test('when the note cannot be stored, access goes all the same, and a repeat stores it', async () => {
+  const { bo, id, memberIds, leave, restore, without, database } = await start();
+  const [store, at] = [await database(), await moment()];
+  await run(store, 'alter table leavers rename column left_at to other', 'write');
+  const unnoted = await leave();
+  expect([unnoted.isComplete, userCodes(unnoted), memberIds(id)]).toEqual([true, ['FAILED'], [bo]]);
+  await run(store, 'alter table leavers rename column other to left_at', 'write');
+  await until(async () => (await leave()).userErrors.length === 0);
+  expect(await restore({ at })).toMatchObject(without);
+});
+
+test('a note is kept for as long as a restore can reach back before it', async () => {
+  const { database, insert, rowsOf, addEvents } = await openWithRows();
+  const notes = Object.entries({ old: 10, 'after the last sight': 600, recent: 1500 });
+  await insert(
+    'leavers',
+    notes.map(([person_id, left_at]) => ({ person_id, left_at })),
+  );
+  await insert('groups', [{ id: 'g', known_from: 1, was_created: 0, changed_at: 1, deleted_at: 1100 }]);
+  await addEvents(1, { group_id: 'g', kind: 'GROUP_DELETED', at: 1100, not_before: 500 });
+  async function keptAfter(cut) {
+    for await (const undelivered of createRetention(database).prune(cut, cut)) expect(undelivered).toBe(0);
+    return sorted((await rowsOf('leavers')).map((row) => row.person_id));
+  }
+  expect(await keptAfter(1000)).toEqual(['after the last sight', 'recent']);
+  expect(await keptAfter(1200)).toEqual(['recent']);
+  expect(await keptAfter(1600)).toEqual([]);
+});

@@ -64,7 +64,7 @@ export async function depart(
 
   const isLastOwner = places.wasOwner && !leaver.newOwnerId && !hasOtherOwner(group, leaver.personId);
   const after = written?.current ?? group;
-  const isOwnerless = leaver.isDryRun ? isLastOwner : places.wasOwner && after.owners.length === 0;
+  const isOwnerless = isLastOwner && (leaver.isDryRun || after.owners.length === 0);
   return {
     groupId,
     ...places,

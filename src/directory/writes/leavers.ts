@@ -105,7 +105,7 @@ async function removeInRounds(directory: Directory, leaver: Leaver, person?: Use
   let failure: DirectoryError | undefined;
   let hasRemoved = true;
   for (let round = 1; hasRemoved && round <= MAX_ROUNDS; round++) {
-    [hasRemoved, failure] = [false, undefined];
+    hasRemoved = false;
     try {
       const current = round === 1 ? person : await readPerson(directory, personId);
       const { leads, failures } = await searchPlaces(directory, personId, current);

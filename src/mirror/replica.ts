@@ -27,6 +27,8 @@ export class Replica {
   /** Called with the time of each commit, once it is applied and before the next one is. */
   onApplied?: (at: number) => void;
 
+  /** By their text, while on the way through the journal. Parsed anew, all that a sweep read would be held twice. */
+  private readonly ownCommits = new Map<string, Commit>();
   private queue: Promise<unknown> = Promise.resolve();
   private nextCatchUp?: Promise<boolean>;
   private lastEntryId?: string;
@@ -53,7 +55,14 @@ export class Replica {
     if (action.kind === 'writeEnded')
       this.ownWritesLagUntil = Math.max(this.ownWritesLagUntil, action.lagUntil);
     if (!journal) return this.enqueue(() => this.apply(stamped(action))).then(() => true);
-    if (await journal.append(JSON.stringify(stamped(action)))) return this.catchUp();
+    const commit = stamped(action);
+    const text = JSON.stringify(commit);
+    this.ownCommits.set(text, commit);
+    try {
+      if (await journal.append(text)) return await this.catchUp();
+    } finally {
+      this.ownCommits.delete(text);
+    }
     if (action.kind === 'writeBegan' || action.kind === 'writeEnded') {
       this.mayHaveMissedWrites = true;
       // A Redis that is full still deletes, and the other replicas must not go on without this write.
@@ -105,7 +114,7 @@ export class Replica {
         if (restarts++ > 0) await journal.clear();
       } else if (entries.length > 0) {
         for (const { id, text } of entries) {
-          await this.apply(JSON.parse(text) as Commit);
+          await this.apply(this.ownCommits.get(text) ?? (JSON.parse(text) as Commit));
           this.lastEntryId = id;
         }
       } else if (this.mayHaveMissedWrites) {

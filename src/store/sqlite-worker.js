@@ -5,6 +5,11 @@ import Database from 'libsql';
 import { LRUCache } from 'lru-cache';
 
 const BUSY_TIMEOUT_MS = 2000;
+/**
+ * libsql frees a statement only when V8 collects it, and V8 does not see its size. Those for long lists are large
+ * and differ with the length. Kept for a while, hundreds of megabytes of them would await a full collection.
+ */
+const MOST_PARAMETERS_KEPT = 50;
 
 const connection = new Database(/** @type {string} */ (workerData));
 connection.exec(`pragma busy_timeout = ${BUSY_TIMEOUT_MS}`);
@@ -37,7 +42,7 @@ function run({ sql, parameters }) {
     return { rows: [] };
   }
   const statement = statements.get(sql) ?? connection.prepare(sql);
-  statements.set(sql, statement);
+  if (parameters.length <= MOST_PARAMETERS_KEPT) statements.set(sql, statement);
   const values = parameters.map(bindable);
   if (statement.columns().length === 0) return { rows: [], changes: statement.run(values).changes };
   return { rows: /** @type {Record<string, unknown>[]} */ (statement.all(values)) };

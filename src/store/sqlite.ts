@@ -70,6 +70,8 @@ class Thread {
     this.#worker = new Worker(new URL('./sqlite-worker.js', import.meta.url), {
       workerData: path,
       execArgv: [],
+      // Little outlives a statement here, and the default is 48 MB for each thread.
+      resourceLimits: { maxYoungGenerationSizeMb: 6 },
     });
     this.#worker.on('message', (reply: Reply) => {
       this.#waiting.shift()?.(reply);

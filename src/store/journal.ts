@@ -1,7 +1,7 @@
 // The mirror's journal in the store, for a gateway that has no Redis.
 import { createHash } from 'node:crypto';
 import { rethrowUnlessDirectoryError } from '../model/errors.js';
-import type { Journal } from '../model/journal.js';
+import type { Journal, JournalEntry } from '../model/journal.js';
 import type { Database } from './database.js';
 import { createTurns, troubleOf } from './engine.js';
 import type { Seal } from './engine.js';
@@ -122,6 +122,8 @@ function soleJournal(
   let storedId: number | undefined;
   let unstored: StoredEntry[] = [];
   let unstoredBytes = 0;
+  /** The last entry, until it is read. Fetching and unpacking it would make several copies of megabytes. */
+  let unread: { afterId: number; entry: JournalEntry } | undefined;
   let retry: NodeJS.Timeout | undefined;
   let isClosed = false;
 
@@ -183,6 +185,7 @@ function soleJournal(
       unstored.push(next);
       unstoredBytes += next.entry.length;
     }
+    unread = isBegun ? { afterId: lastId, entry: { id: String(next.id), text } } : undefined;
     lastId = next.id;
     return true;
   }
@@ -203,6 +206,11 @@ function soleJournal(
 
     async readAfter(id) {
       if (isBegun && Number(id) === lastId) return [];
+      if (isBegun && unread?.afterId === Number(id)) {
+        const { entry } = unread;
+        unread = undefined;
+        return [entry];
+      }
       const index = unstored.findLastIndex((entry) => entry.id === Number(id));
       if (index >= 0 || (unstored.length > 0 && id === storedId?.toString()))
         return unpackAll(unstored.slice(index + 1, index + 1 + ENTRIES_PER_READ));

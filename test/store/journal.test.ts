@@ -53,6 +53,17 @@ test('entries keep their order and their ids over a restart, with no gap', async
   expect(await entriesOf((await begin(url)).journal)).toEqual(entries);
 });
 
+test('a replica holds no second copy of what it commits, and another replica ends up alike', async () => {
+  const { journal } = await start(await freshDatabaseUrl());
+  const [own, other] = [new Replica(journal, 0, () => {}), new Replica(journal, 0, () => {})];
+  const ann = { id: 'ann', userName: 'ann@example.com', raw: {} };
+  await own.catchUp();
+  await own.commit({ kind: 'users', users: [ann] });
+  await other.catchUp();
+  expect(own.state.users.get('ann')).toBe(ann);
+  expect(other.state.users.get('ann')).toEqual(ann);
+});
+
 test('the journal of another credential is emptied, snapshot and all', async () => {
   const url = await freshDatabaseUrl();
   const first = await begin(url, ['secret']);
@@ -150,6 +161,16 @@ else
       const { id } = (await entriesOf(journal)).at(-1);
       disk.reads = 0;
       expect([await journal.readAfter(id), await journal.lead(), disk.reads]).toEqual([[], true, 0]);
+    });
+
+    test('reading what was just appended costs no query, and gives what the file has', async () => {
+      const { journal, disk } = await begin(await freshDatabaseUrl());
+      const [{ id }] = await entriesOf(journal);
+      await journal.append('a');
+      disk.reads = 0;
+      const entries = await journal.readAfter(id);
+      expect(disk.reads).toBe(0);
+      expect(entries).toEqual((await entriesOf(journal)).slice(1));
     });
 
     test('entries wait in memory while the disk is full, and are stored once there is room', async () => {

@@ -1,6 +1,11 @@
 // Memberships that end. The directory knows nothing of them: an end is a promise that the store keeps.
 import type { Page } from './pages.js';
-import type { MemberReference } from './resources.js';
+import { idKey, isUuid, type MemberReference } from './resources.js';
+
+/** A UUID is the same in any letter case. Of other ids, two that differ only in case may be two people. */
+export function expiryKey(id: string): string {
+  return isUuid(id) ? idKey(id) : id;
+}
 
 /** The end of one membership. Times are epoch milliseconds. */
 export interface Expiry {
@@ -37,7 +42,7 @@ export interface Overdue {
 /** Within this time of its end, a membership is being removed as promised, and is not late. */
 export const GRACE_MS = 5000;
 
-/** Ids match in any letter case. Each method throws UPSTREAM_UNAVAILABLE while the store is away. */
+/** Ids match by `expiryKey`. Each method throws UPSTREAM_UNAVAILABLE while the store is away. */
 export interface Expiries {
   /** How long after it began a write may still land, or be missing from a read. */
   readonly unsureMs: number;
@@ -46,7 +51,7 @@ export interface Expiries {
   of(groupId: string, memberIds?: readonly string[]): Promise<Expiry[]>;
   /** Soonest first. */
   list(request: ExpiriesRequest): Promise<Page<Expiry, ExpiryPosition>>;
-  /** By `idKey`, the last end that was set for each membership which the history has at that time. */
+  /** By `expiryKey`, the last end that was set for each membership which the history has at that time. */
   endsAt(groupId: string, time: number, memberIds?: readonly string[]): Promise<Map<string, number>>;
   overdue(): Promise<Overdue>;
 
@@ -55,8 +60,11 @@ export interface Expiries {
    * them may be under way, or was done after `readAt`, when the group was seen to hold them.
    */
   set(groupId: string, ends: Expiry[], permanentIds: string[], readAt: number): Promise<void>;
-  /** They were added. From here on, a removal that the history records cancels their end. */
-  settle(groupId: string, memberIds: string[]): Promise<void>;
+  /**
+   * They were added. From here on, a removal that the history records cancels their end. Each id leads to the
+   * directory's own spelling of it, which is the one that a removal needs.
+   */
+  settle(groupId: string, spellings: Map<string, string>): Promise<void>;
   /** They were never added. */
   drop(groupId: string, memberIds: string[]): Promise<void>;
   /** They have left. The end is kept for `endsAt`. */

@@ -66,6 +66,8 @@ export class Account {
   /** The directory accepted a request, and is believed. */
   hasChanged = false;
   isInDoubt = false;
+  /** A request went unanswered. No look at the group ends this, since the request may still be on its way. */
+  mayLandLate = false;
 
   /** `groupId` is null until a group is created. */
   constructor(public groupId: string | null) {}
@@ -90,7 +92,9 @@ export class Account {
 
   /** A request has ended, with this failure if any. Only a plain refusal shows that it did nothing. */
   answered(failure?: unknown): void {
-    if (!(failure instanceof DirectoryError) || failure.code === 'OUTCOME_UNKNOWN') this.doubt();
+    if (failure instanceof DirectoryError && failure.code !== 'OUTCOME_UNKNOWN') return;
+    this.mayLandLate ||= failure !== undefined;
+    this.doubt();
   }
 
   doubt(): void {

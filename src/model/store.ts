@@ -3,6 +3,7 @@ import type { Expiries } from './expiries.js';
 import type { Past } from './history.js';
 import type { Leavers } from './leavers.js';
 import type { Restorations } from './restorations.js';
+import type { Snapshot } from './source.js';
 
 /** How far towards the present the history can be believed. */
 export interface Reach {
@@ -16,6 +17,8 @@ export interface StoreView {
   readonly restorations: Restorations;
   readonly expiries: Expiries;
   readonly leavers: Leavers;
+  /** The time up to which a live read may be from before the gateway's own write about one of these members. */
+  mayLagUntil(read: Snapshot, memberIds: string[]): Promise<number>;
   /** False once the mirror has switched itself off, after which `past` always throws. */
   readonly isRecording: boolean;
   /**

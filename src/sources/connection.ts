@@ -6,11 +6,10 @@ import { SettingsError } from '../config/read.js';
 import type { Settings } from '../config/settings.js';
 import { OwnWrites } from '../directory/access/own-writes.js';
 import { Directory } from '../directory/directory.js';
-import { keepingEnds, type EndKeeping } from '../directory/writes/keep-ends.js';
+import { keepingEnds } from '../directory/writes/keep-ends.js';
 import { DirectoryError } from '../model/errors.js';
 import type { Journal } from '../model/journal.js';
 import { withoutUndefined } from '../model/json.js';
-import type { StoreView } from '../model/store.js';
 import { demoPast } from '../sandbox/company-past.js';
 import { startSandbox } from '../sandbox/server.js';
 import { createScimClient, type ScimClient } from '../scim/client.js';
@@ -169,7 +168,7 @@ export async function connectToDirectory(
       const sources: Sources = mirror?.inFrontOf(live, access) ?? { source: live, writer: live };
       const { source, store: storeView } = sources;
       const watched = source.rules.hasRoles ? ownWrites.watching(sources.writer) : sources.writer;
-      const ends = storeView ? endsIn(storeView) : commandStore?.ends;
+      const ends = storeView ?? commandStore?.ends;
       const writer = ends ? keepingEnds(watched, ends) : watched;
       const claims = (store ?? commandStore)?.claims;
       const { MAX_MEMBERS_EXAMINED: maxExamined } = settings;
@@ -193,13 +192,6 @@ async function storeFor(settings: Settings, parts: StoreParts): Promise<OpenStor
     parts.logger.warn({ reason: error.message }, 'The sandbox runs without a history');
     return undefined;
   });
-}
-
-function endsIn(store: () => Promise<StoreView>): EndKeeping {
-  return {
-    expiries: async () => (await store()).expiries,
-    historyIsLevel: async () => (await store()).past(),
-  };
 }
 
 function noStore(): Promise<never> {

@@ -1,11 +1,12 @@
 // Opens the store, and keeps its history level with the mirror. Loaded only where there is one.
 import { SettingsError } from '../config/read.js';
 import type { Settings } from '../config/settings.js';
-import type { EndKeeping } from '../directory/writes/keep-ends.js';
+import type { EndKeeper } from '../directory/writes/keep-ends.js';
 import { ClaimQueue } from '../history/claim-queue.js';
 import { reachOf } from '../history/reach.js';
 import { Recorder } from '../history/recorder.js';
 import type { Mirror } from '../mirror/mirror.js';
+import { mayLagUntil } from '../mirror/read-lag.js';
 import type { MirrorView } from '../mirror/view.js';
 import type { Claims } from '../model/claims.js';
 import { DirectoryError } from '../model/errors.js';
@@ -93,6 +94,7 @@ export async function openStore(settings: Settings, parts: StoreParts): Promise<
         leavers,
         restorations,
         expiries,
+        mayLagUntil: (read, memberIds) => mayLagUntil(mirror, read, memberIds),
         isRecording: !mirror.isOff,
         async past() {
           const isLevel = await running.caughtUp();
@@ -113,7 +115,7 @@ export async function openStore(settings: Settings, parts: StoreParts): Promise<
 /** A command runs beside the server. It says what it writes, so that the history names it, and cancels ends. */
 export interface CommandStore {
   claims: Claims;
-  ends: EndKeeping;
+  ends: () => Promise<EndKeeper>;
   close(): Promise<void>;
 }
 
@@ -132,11 +134,12 @@ export function openForCommand(
       { lagMs, writeMs: LONGEST_COMMAND_WRITE_MS },
       onFailure,
     ),
-    ends: {
-      // A database that cannot be opened has been reported through the claims.
-      expiries: () => open().then((db) => createExpiries(db, LONGEST_COMMAND_WRITE_MS), unavailable),
-      historyIsLevel: unavailable,
-    },
+    // A database that cannot be opened is reported through the claims.
+    ends: async () => ({
+      expiries: createExpiries(await open().catch(unavailable), LONGEST_COMMAND_WRITE_MS),
+      mayLagUntil: () => Promise.resolve(0),
+      past: unavailable,
+    }),
     async close() {
       await (await opening?.catch(() => undefined))?.close();
     },

@@ -1,10 +1,9 @@
 // The queries about memberships that end. See directory/writes/keep-ends.ts for the life of a row.
 import { sql, type Selectable, type UpdateObject } from 'kysely';
 import { DirectoryError } from '../model/errors.js';
-import { GRACE_MS, type Expiries, type ExpiriesRequest, type Expiry } from '../model/expiries.js';
+import { expiryKey, GRACE_MS, type Expiries, type ExpiriesRequest, type Expiry } from '../model/expiries.js';
 import { chunked } from '../model/lists.js';
 import { pageOfFirst } from '../model/pages.js';
-import { idKey } from '../model/resources.js';
 import { ROWS_PER_STATEMENT, storable, type Database, type Queries } from './database.js';
 import { OPEN_END, type Tables } from './tables.js';
 
@@ -15,7 +14,7 @@ const FIRST_LOOK_MS = 2000;
 /** With its literal, both engines use the indexes of the rows that hold. */
 const HOLDS = sql<boolean>`ended_at = ${sql.lit(OPEN_END)}`;
 
-const keyOf = (id: string): string => storable(idKey(id));
+const keyOf = (id: string): string => storable(expiryKey(id));
 
 export function createExpiries(db: Database, unsureMs: number): Expiries {
   async function update(
@@ -93,8 +92,16 @@ export function createExpiries(db: Database, unsureMs: number): Expiries {
             .execute();
       }),
 
-    settle: (groupId, ids) =>
-      update(groupId, ids, { adding_until: null, failures: 0, next_try_at: sql`expires_at` }),
+    async settle(groupId, spellings) {
+      for (const [id, spelled] of spellings)
+        if (id !== spelled)
+          await update(groupId, [id], { member_key: keyOf(spelled), member_id: storable(spelled) });
+      await update(groupId, [...spellings.values()], {
+        adding_until: null,
+        failures: 0,
+        next_try_at: sql`expires_at`,
+      });
+    },
 
     async drop(groupId, ids) {
       if (ids.length === 0) return;

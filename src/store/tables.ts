@@ -109,7 +109,7 @@ export interface Tables {
   /** When `removeUserFromAllGroups` was last run for a person. */
   leavers: { person_id: string; left_at: number };
 
-  /** The end of a membership: see model/expiries.ts. The keys are the ids in lower case. */
+  /** The end of a membership: see model/expiries.ts. The keys come from `expiryKey`. */
   expiries: {
     group_key: string;
     member_key: string;

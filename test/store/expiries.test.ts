@@ -24,7 +24,7 @@ import {
 } from '../support/world.js';
 
 const HOUR = 3_600_000;
-const SOON = 700;
+const SOON = 1500;
 const PATCH = /PATCH \/Groups/;
 const EDGES = `query ($id: ID!) { group(id: $id) { members { edges { expiresAt node { id } } } } }`;
 const RESTORE = `mutation ($id: ID!, $at: DateTime) {
@@ -193,6 +193,94 @@ describe('adding with an end', () => {
     expect(userCodes(await setEnd(id, [bo], inMs(SOON)))).toEqual([]);
     await until(() => directory.memberIds(id).join() === ann);
     expect(directory.proxy.writes()).toHaveLength(2);
+  });
+});
+
+describe('a directory that cannot be taken at its word', () => {
+  /** Writes get no body in reply, and for a second after each, reads show the group as it was before. */
+  function lag({ proxy, id }) {
+    let stale;
+    proxy.on(PATCH, async (_, forward) => {
+      const before = await forward({ method: 'GET', body: '' });
+      await forward();
+      stale = { before, until: Date.now() + 1000 };
+      return { status: 204 };
+    });
+    proxy.on(new RegExp(`GET /Groups/${id}$`), (_, forward) =>
+      Date.now() < stale?.until ? stale.before : forward(),
+    );
+  }
+
+  test('a lagging read makes no one permanent or temporary, and keeps no one out', async () => {
+    const scene = await startScene({ SCIM_READ_LAG_SECONDS: 1.5 });
+    const { id, ann, bo, cy, add, remove, ends, memberIds } = scene;
+    const expiresAt = inMs(HOUR);
+    lag(scene);
+    await add(id, [bo]);
+    await add(id, [bo], expiresAt);
+    await add(id, [cy], expiresAt);
+    await add(id, [cy]);
+    await remove(id, [ann]);
+    await add(id, [ann], expiresAt);
+    expect([memberIds(id), await ends()]).toEqual([
+      sorted([ann, bo, cy]),
+      { [ann]: expiresAt, [cy]: expiresAt },
+    ]);
+  }, 40_000);
+
+  test('an addition that timed out and lands late still ends, though its retry was refused', async () => {
+    const directory = await startQuirkyDirectory();
+    const [ann, bo] = directory.addUsers(2);
+    const id = directory.addGroup('Team', [ann]);
+    const { post } = await keepEnds(directory, { SCIM_MAX_RETRIES: 1, SCIM_READ_LAG_SECONDS: 0.1 });
+    let land;
+    directory.proxy.on(PATCH, (_, forward) =>
+      (land ??= forward) === forward ? scimError(504) : scimError(400),
+    );
+    await post(ADD_UNTIL, { id, members: asMembers([bo]), expiresAt: inMs(SOON) });
+    directory.proxy.heal();
+    await land();
+    expect(directory.memberIds(id)).toEqual(sorted([ann, bo]));
+    await until(() => directory.memberIds(id).join() === ann);
+  });
+
+  test('an end is kept under the directory’s spelling of an id', async () => {
+    const { id, ann, bo, add, proxy, ends, holds } = await startScene();
+    proxy.on(
+      PATCH,
+      ({ body }, forward) => forward({ body: JSON.stringify(body).replace(bo.toUpperCase(), bo) }),
+      1,
+    );
+    await add(id, [bo.toUpperCase()], inMs(HOUR));
+    await until(async () => bo in (await ends()));
+    await add(id, [bo], inMs(SOON));
+    await holds(ann);
+  });
+
+  test('a group that is missing for a second keeps its ends', async () => {
+    const { id, ann, bo, cy, add, store, list, ends, holds } = await startScene();
+    await add(id, [cy], inMs(HOUR));
+    await add(id, [bo], inMs(SOON));
+    const group = store.groups.get(id);
+    store.groups.delete(id);
+    await until(async () => (await list())[0].lastError);
+    store.groups.set(id, group);
+    await holds(ann, cy);
+    expect(await ends()).toHaveProperty([cy]);
+  });
+
+  test('a member whose id differs only in case, or is a group’s too, is not taken for another', async () => {
+    const directory = await startDirectory();
+    const { store, proxy } = directory;
+    for (const id of ['aB', 'Ab', '7']) store.addUser({ id, userName: `${store.users.size}@example.com` });
+    const id = directory.addGroup('Team', ['aB']);
+    const { add, list } = await keepEnds(directory);
+    expect(userCodes(await add(id, ['Ab'], inMs(HOUR)))).toEqual(['CONFLICT']);
+    await add(id, ['7'], inMs(SOON));
+    proxy.reset();
+    proxy.edit(/GET \/Groups\/./, (body) => body.members?.push({ value: '7', type: 'group' }));
+    await until(async () => (await list())[0].lastError);
+    expect(proxy.writes()).toEqual([]);
   });
 });
 

@@ -1,8 +1,7 @@
 // The ends of memberships, as the store has them.
 import { hasCode, rethrowUnlessDirectoryError } from '../../model/errors.js';
-import type { ExpiriesRequest, Expiry, ExpiryPosition } from '../../model/expiries.js';
+import { expiryKey, type ExpiriesRequest, type Expiry, type ExpiryPosition } from '../../model/expiries.js';
 import type { Page } from '../../model/pages.js';
-import { idKey } from '../../model/resources.js';
 import type { StoreView } from '../../model/store.js';
 import type { Directory } from '../directory.js';
 
@@ -32,7 +31,7 @@ export function endOf(
       throw rethrowUnlessDirectoryError(error);
     });
     const ends = store && (await endsOf(await levelled(store), groupId, ids, time));
-    return ids.map((id) => ends?.get(idKey(id)) ?? null);
+    return ids.map((id) => ends?.get(expiryKey(id)) ?? null);
   });
   return loader.load(memberId);
 }
@@ -45,5 +44,5 @@ async function endsOf(
 ): Promise<Map<string, number>> {
   if (time !== undefined) return expiries.endsAt(groupId, time, memberIds);
   const ends = await expiries.of(groupId, memberIds);
-  return new Map(ends.map(({ member, expiresAt }) => [idKey(member.id), expiresAt]));
+  return new Map(ends.map(({ member, expiresAt }) => [expiryKey(member.id), expiresAt]));
 }

@@ -6,22 +6,21 @@ import { DirectoryError, hasCode, rethrowUnlessDirectoryError } from '../../mode
 import type { Expiries, Expiry } from '../../model/expiries.js';
 import { Ledger } from '../../model/ledger.js';
 import { idsOf } from '../../model/lists.js';
-import { idKey } from '../../model/resources.js';
 import type { GroupEditor } from '../../model/source.js';
 import type { StoreView } from '../../model/store.js';
 import type { MemberGuard } from '../access/permissions.js';
 import type { Directory } from '../directory.js';
 import { outcomeOf, refused, reportingErrors, type GroupOutcome } from '../outcome.js';
 import { InputCheck } from './input-check.js';
-import { certainlyFailed, noteEnds } from './keep-ends.js';
+import { certainlyFailed, memberIdsOf, noteEnds, readRoll, Roll } from './keep-ends.js';
 import { checkEnd, editMembers, withoutTypes, type ExpiryArguments } from './membership.js';
 import { livingGroups, provisionerOf } from './restore-plan.js';
 
 /** The most for one turn at a group. On Webex that is 20 calls, which fit a request's deadline. */
 const REMOVALS_PER_TURN = 10_000;
 const LONGEST_WAIT_SECONDS = 60;
-
-const memberIdsOf = (ends: Expiry[]): string[] => ends.map(({ member }) => member.id);
+/** A group that is not found is tried this often before its members count as gone with it. */
+const TRIES_AT_MISSING_GROUP = 3;
 
 export function setMemberExpiry(
   directory: Directory,
@@ -37,8 +36,7 @@ export function setMemberExpiry(
     const expiresAt = checkEnd(check, input.expiresAt);
     const untyped = { ...input, members: withoutTypes(input.members) };
     return editMembers(check, untyped, guard, async (editor, id, named) => {
-      const readAt = Date.now();
-      const { group, members } = await editor.readWithMembers();
+      const { group, roll, readAt } = await readRoll(store, editor, idsOf(named));
       const provisioner = provisionerOf(group);
       if (provisioner && expiresAt !== undefined)
         throw new DirectoryError(
@@ -46,9 +44,8 @@ export function setMemberExpiry(
           `The group is provisioned by ${provisioner}, so the gateway could not remove anyone from it.`,
         );
       await guard?.allowChanges(editor, { add: [], remove: idsOf(named) });
-      const present = new Map(members.map((member) => [idKey(member.id), member]));
-      const found = named.flatMap((member) => present.get(idKey(member.id)) ?? []);
-      for (const { id: absentId } of named.filter((member) => !present.has(idKey(member.id))))
+      const found = named.flatMap((member) => roll.find(member.id) ?? []);
+      for (const { id: absentId } of named.filter((member) => !roll.find(member.id)))
         check.refuse(
           ['members'],
           `${JSON.stringify(absentId)} is not a direct member. If their time has run out, add them again.`,
@@ -63,7 +60,7 @@ export function setMemberExpiry(
       const account = directory.ledger.of(id);
       noteEnds(account, ends, permanentIds);
       await directory.ledger.announce([account]);
-      await store.expiries.set(id, ends, permanentIds, readAt);
+      await store.expiries.set(group.id, ends, permanentIds, readAt);
       return outcomeOf({ id, current: group, pending: [] });
     });
   });
@@ -98,8 +95,11 @@ export async function expireMembers(
     return undefined;
   } catch (error) {
     const failure = rethrowUnlessDirectoryError(error);
-    const isGone = hasCode(failure, 'NOT_FOUND') && (await isConfirmedGone(open(), groupId));
-    if (isGone) return void (await expiries.cancel(groupId, memberIdsOf(await expiries.of(groupId))));
+    const staysMissing =
+      hasCode(failure, 'NOT_FOUND') && (tried[0]?.failures ?? 0) + 1 >= TRIES_AT_MISSING_GROUP;
+    // The group's other ends are left to the history, which cancels them when it records the deletion.
+    if (staysMissing && (await isConfirmedGone(open(), groupId)))
+      return void (await expiries.cancel(groupId, memberIdsOf(tried)));
     await expiries.postpone(groupId, memberIdsOf(tried), nextTryAfter(tried), failure.message);
     return failure;
   }
@@ -134,12 +134,16 @@ async function lookForAdded(directory: Directory, groupId: string): Promise<void
     const unsettled = (await expiries.of(groupId)).filter(({ addingUntil }) => addingUntil !== undefined);
     if (unsettled.length === 0) return;
     const readAt = Date.now();
-    const present = new Set(idsOf((await editor.readWithMembers()).members).map(idKey));
-    const landed = unsettled.filter(({ member }) => present.has(idKey(member.id)));
-    const absent = unsettled.filter(({ member }) => !present.has(idKey(member.id)));
+    const roll = new Roll((await editor.readWithMembers()).members);
+    const landed = new Map<string, string>();
+    for (const id of memberIdsOf(unsettled)) {
+      const member = roll.findInAnyCase(id);
+      if (member) landed.set(id, member.id);
+    }
+    const absent = unsettled.filter(({ member }) => !landed.has(member.id));
     const awaited = absent.filter(({ addingUntil = 0 }) => addingUntil >= readAt);
-    if (landed.length > 0) await levelWithRead(editor, store);
-    await expiries.settle(groupId, memberIdsOf(landed));
+    if (landed.size > 0) await levelWithRead(editor, store);
+    await expiries.settle(groupId, landed);
     await expiries.drop(groupId, memberIdsOf(absent.filter(({ addingUntil = 0 }) => addingUntil < readAt)));
     await expiries.postpone(groupId, memberIdsOf(awaited), nextTryAfter(awaited));
   });
@@ -154,21 +158,32 @@ async function removeDue(groupId: string, memberIds: string[], asMutation: AsMut
     return directory.writer.editGroup(groupId, async (editor) => {
       // The mirror may have seen someone leave and come back, which cancels their end.
       if (store.isRecording) await store.past();
+      await assertNoTwins(editor, memberIds);
       const remove = await expiries.beginRemoval(groupId, memberIds);
       const account = directory.ledger.of(groupId);
       if (remove.length === 0) return (directory.ledger.discard(account), refused([]));
       account.plan({ add: [], remove });
-      const report = await editor
-        .changeMembers({ add: [], remove })
-        .catch((error: unknown) => ({
-          id: groupId,
-          pending: remove,
-          failure: rethrowUnlessDirectoryError(error),
-        }));
+      const report = await editor.changeMembers({ add: [], remove }).catch((error: unknown) => ({
+        id: groupId,
+        pending: remove,
+        failure: rethrowUnlessDirectoryError(error),
+      }));
       failure = report.failure;
       if (certainlyFailed(account, failure)) await expiries.abandonRemoval(groupId, report.pending);
       return outcomeOf(report);
     });
   });
   if (failure) throw failure;
+}
+
+/** With integer ids a person and a group can share one, and a removal by that id would take both. */
+async function assertNoTwins(editor: GroupEditor, memberIds: string[]): Promise<void> {
+  const numbers = new Set(memberIds.filter((id) => /^\d+$/.test(id)));
+  if (numbers.size === 0) return;
+  const sharing = (await editor.readWithMembers()).members.filter(({ id }) => numbers.has(id));
+  const groupIds = new Set(idsOf(sharing.filter(({ type }) => type === 'GROUP')));
+  const twin = sharing.find(({ id, type }) => type !== 'GROUP' && groupIds.has(id));
+  if (!twin) return;
+  const message = `A person and a group share the id ${twin.id} here, and a removal would take both. Remove the member in the directory.`;
+  throw new DirectoryError('CONFLICT', message);
 }

@@ -1,11 +1,11 @@
 // What a group held at a time, and who of that may come back.
 import { DirectoryError } from '../../model/errors.js';
+import { expiryKey } from '../../model/expiries.js';
 import { attributeOf, fieldsOf, namesIn, type GroupFields } from '../../model/group-fields.js';
 import type { GroupRecord, GroupState } from '../../model/history.js';
 import { chunked, idsOf } from '../../model/lists.js';
 import {
   bareGroup,
-  idKey,
   isSameId,
   memberKey,
   type Delegate,
@@ -80,7 +80,7 @@ export async function contentsAt(
     const request = { after: members.at(-1), first: MEMBERS_PER_QUERY, counts: false };
     const { nodes, hasNextPage } = await past.membersAt(id, time, request);
     for (const { id: memberId, type } of nodes)
-      members.push({ id: memberId, type, expiresAt: ends.get(idKey(memberId)) });
+      members.push({ id: memberId, type, expiresAt: ends.get(expiryKey(memberId)) });
     hasMore = hasNextPage;
   }
   return {

@@ -8,10 +8,9 @@
 // Both groups may have been deleted and restored, more than once and in either order. So a tie is between two
 // lines of groups, the latest tie between two lines is the one that counts, and whichever group is restored last
 // puts it back. Each stores its new id before it looks, so of two at once, at least one sees the other.
-import type { Expiries } from '../../model/expiries.js';
+import { expiryKey, type Expiries } from '../../model/expiries.js';
 import type { GroupRecord, Past } from '../../model/history.js';
 import type { Leavers } from '../../model/leavers.js';
-import { idKey } from '../../model/resources.js';
 import type { Restoration, Restorations, Tie } from '../../model/restorations.js';
 import { distinct } from './restore-plan.js';
 
@@ -75,7 +74,7 @@ export async function brokenTies(
     const { newGroupId, beganAt = Infinity } = lines.restorations.get(holderId) ?? {};
     if (wasTakenOut || (newGroupId && beganAt < lastSeenAt)) continue;
     const ends = tie.delegate ? undefined : await memory.expiries.endsAt(holderId, tie.from, [heldId]);
-    const expiresAt = ends?.get(idKey(heldId));
+    const expiresAt = ends?.get(expiryKey(heldId));
     if ((expiresAt ?? Infinity) > Date.now()) broken.push({ ...tie, expiresAt });
   }
   return broken;

@@ -10,6 +10,7 @@ const WORKLOADS = [
   'nested',
   'checks',
   'sweeps',
+  'scale',
   'history',
   'jobs',
   'refusals',

@@ -88,6 +88,20 @@ function enterprise(name, headcount) {
   return { id: uuidOf(name), latencyMs: 0, people, groups };
 }
 
+/**
+ * A group of everyone, a chain of groups that is a fiftieth as deep with one person in each, and groups that
+ * start with no one. The top of the chain manages the group of everyone.
+ */
+function sprawl(name, headcount) {
+  const people = times(headcount, person);
+  const chain = times(headcount / 50, (index) => group(index + 1, [people[index]], []));
+  chain.slice(1).forEach((child, index) => chain[index].members.push(child));
+  const everyone = group(0, [...people], [chain[0]]);
+  const spares = times(16, (index) => group(chain.length + 1 + index, [], []));
+  const groups = [everyone, ...chain, ...spares];
+  return { id: uuidOf(name), latencyMs: 0, people, groups, everyone, chain, spares };
+}
+
 export const MOVERS_PER_GROUP = 5;
 
 /** Replaces the first few people of each group with people who are not in it. */
@@ -109,6 +123,8 @@ export const HUGE_ORGANIZATIONS = {
   crowd250k: () => crowd('crowd250k', 250_000),
   enterprise25k: () => enterprise('enterprise25k', 25_000),
   enterprise250k: () => enterprise('enterprise250k', 250_000),
+  sprawl25k: () => sprawl('sprawl25k', 25_000),
+  sprawl250k: () => sprawl('sprawl250k', 250_000),
   // The same again, for the workload that changes them.
   changing25k: () => enterprise('changing25k', 25_000),
   changing250k: () => enterprise('changing250k', 250_000),

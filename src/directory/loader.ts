@@ -1,14 +1,19 @@
 // A request's loaders, and the clock that decides when their batches go out.
 import DataLoader from 'dataloader';
-import { rethrowUnlessDirectoryError, type DirectoryError } from '../model/errors.js';
+import { DirectoryError, rethrowUnlessDirectoryError } from '../model/errors.js';
 import type { Resource } from '../model/resources.js';
 import type { Found, ReadActivity } from '../model/source.js';
+import { eachInSteps, mapInSteps, runInSteps, waitingRuns } from '../model/steps.js';
 
 type ReadBatch<T> = (ids: readonly string[], detailed: boolean) => Promise<Found<T>[]>;
+
+/** More promises than this, made or settled at once, would hold up other requests. */
+const MOST_PROMISES = 10_000;
 
 /** Loads by id, briefly or in detail: a group with its members, a user with their groups. */
 export class Loader<T extends Resource> {
   private readonly askedInDetail = new Set<string>();
+  private readonly readInBulk = new Map<string, T | null>();
   private brief?: DataLoader<string, T | null>;
   private detailed?: DataLoader<string, T | null>;
 
@@ -19,7 +24,26 @@ export class Loader<T extends Resource> {
   ) {}
 
   load(id: string, detailed: boolean): Promise<T | null> {
-    return this.loaderFor(id, detailed).load(id);
+    const known = detailed ? undefined : this.readInBulk.get(id);
+    return known === undefined ? this.loaderFor(id, detailed).load(id) : Promise.resolve(known);
+  }
+
+  /** Briefly, with one result for each id. */
+  async loadMany(ids: string[]): Promise<(T | null)[]> {
+    const { readInBulk } = this;
+    if (ids.length <= MOST_PROMISES || ids.length > this.maxBatchSize)
+      return Promise.all(ids.map((id) => this.load(id, false)));
+    const unread = new Set<string>();
+    await runInSteps(eachInSteps(ids, (id) => readInBulk.has(id) || unread.add(id)));
+    const unreadIds = [...unread];
+    const found = unread.size > 0 ? await this.readBatch(unreadIds, false) : [];
+    await runInSteps(
+      eachInSteps(found, (result, index) => {
+        if (result instanceof DirectoryError) throw result;
+        readInBulk.set(unreadIds[index] as string, result);
+      }),
+    );
+    return runInSteps(mapInSteps(ids, (id) => readInBulk.get(id) ?? null));
   }
 
   /** Makes what a search found available by id, at no further call. */
@@ -73,13 +97,19 @@ export function createBatchClock(activity: ReadActivity): (dispatch: () => void)
     for (const dispatch of due) dispatch();
   }
 
-  // By the next turn of the event loop, resolvers have asked for all that they need.
+  function releaseOrWait(): void {
+    // Root fields wait for no one: they would only add a round trip to the query.
+    if (activity.readsInFlight === 0 || activity.readsEnded === 0) release();
+    else if (waiting.length > 0) timer ??= setTimeout(release, MAX_WAIT_MS);
+  }
+
+  // By the next turn of the event loop, resolvers have asked for all that they need, but for those on a break.
   function releaseIfIdle(): void {
     if (waiting.length === 0) return;
     setImmediate(() => {
-      // Root fields wait for no one: they would only add a round trip to the query.
-      if (activity.readsInFlight === 0 || activity.readsEnded === 0) release();
-      else if (waiting.length > 0) timer ??= setTimeout(release, MAX_WAIT_MS);
+      const runs = waitingRuns();
+      if (runs) void runs.then(() => setImmediate(releaseOrWait));
+      else releaseOrWait();
     });
   }
 

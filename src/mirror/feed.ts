@@ -4,12 +4,23 @@
 // random token, and `within` counts the changes passed where a page ended inside it. The number alone would not
 // do: after a restart there is a batch 7 again, with other changes in it. The invariant: a position is honoured
 // only if that very batch is kept, or was the last to be dropped.
+import { createHash } from 'node:crypto';
 import { crc32 } from 'node:zlib';
-import type { Change, ChangePage, ChangesRequest, FeedPosition, ObservedChange } from '../model/changes.js';
+import {
+  expiredFeedCursor,
+  type Change,
+  type ChangePage,
+  type ChangesRequest,
+  type FeedPosition,
+  type ObservedChange,
+} from '../model/changes.js';
 import { DirectoryError, hasCode } from '../model/errors.js';
 import type { Group } from '../model/resources.js';
+import { breakIfDue, runInSteps } from '../model/steps.js';
+import { keepList } from './kept.js';
+import { pastSince } from './past.js';
 import type { MirrorState } from './state.js';
-import { TransitiveView } from './transitive-feed.js';
+import { TransitiveBatch, type ChangeList } from './transitive-feed.js';
 
 export interface Batch {
   token: string;
@@ -67,34 +78,44 @@ export class Feed {
   }
 }
 
-export function pageOfChanges(
+/** Of the batches that there are when it is called. `applying` gives the commit that is half applied, if any. */
+export async function pageOfChanges(
   state: MirrorState,
   { after, first, groupIds, transitive }: ChangesRequest,
   examine: (members: number) => void,
-): ChangePage {
+  applying: () => Promise<void> | undefined,
+): Promise<ChangePage> {
   const { feed } = state;
   if (!after) return { nodes: [], position: feed.latest, hasMore: false };
   const start = feed.indexAfter(after);
-  if (start === undefined) {
-    throw new DirectoryError(
-      'CURSOR_EXPIRED',
-      'The changes after this cursor are no longer kept. Take a new cursor, then read the groups again.',
-    );
-  }
+  if (start === undefined) throw expiredFeedCursor();
+  const [batches, firstNumber] = [feed.batches.slice(start), feed.number + start + 1];
   const wanted = groupIds && new Set(groupIds.toSorted());
-  const view = transitive ? crc32(JSON.stringify([...(wanted ?? [])])) : 0;
+  const wantedText = transitive ? JSON.stringify([...(wanted ?? [])]) : '';
+  const view = transitive ? crc32(wantedText) : 0;
   if (after.within && after.within.view !== view) {
     throw new DirectoryError(
       'BAD_USER_INPUT',
       'While `hasMore` is true, keep the same `groupIds` and `transitive`.',
     );
   }
+
+  // Two followers' views may be equal by chance, and they must not be given each other's changes.
+  const wantedKey = transitive && createHash('sha256').update(wantedText).digest('base64');
   let examined = 0;
-  const tally = (members: number): void => void (examined += members);
-  const nested = transitive && wanted ? new TransitiveView(state, start, wanted, tally) : undefined;
+  function nestedChanges({ token, changes }: Batch, number: number, ids: Set<string>): Promise<ChangeList> {
+    const workOut = async (): Promise<ChangeList> => {
+      const work = new TransitiveBatch(pastSince(state, feed, number), number, ids);
+      const list = await runInSteps(work.changesFrom(changes), applying);
+      examined += work.examined;
+      return list;
+    };
+    return keepList(state, `batch ${number} ${wantedKey}`, token, workOut, ({ length }) => 2 * length);
+  }
   // Each batch is paid for after it is worked out. A request with any allowance left thus gets through at least
   // one, and the limit ends a page instead of stopping the cursor for ever.
-  if (nested) examine(0);
+  const isNested = transitive && wanted !== undefined;
+  if (isNested) examine(0);
   function payForBatch(): boolean {
     try {
       examine(examined);
@@ -108,12 +129,13 @@ export function pageOfChanges(
 
   const nodes: ObservedChange[] = [];
   let position = after;
-  for (let index = start, batch; (batch = feed.batches[index]); index++) {
-    const changes = nested?.changesIn(index, view) ?? batch.changes;
-    const mayGoOn = !nested || payForBatch();
-    const place = { batch: feed.number + index + 1, token: batch.token };
-    const alreadyPassed = index === start ? (after.within?.passed ?? 0) : 0;
-    for (let passed = alreadyPassed, change; (change = changes[passed]); passed++) {
+  for (const [index, batch] of batches.entries()) {
+    const place = { batch: firstNumber + index, token: batch.token };
+    if (isNested) await breakIfDue();
+    const changes = isNested ? await nestedChanges(batch, place.batch, wanted) : batch.changes;
+    const mayGoOn = !isNested || payForBatch();
+    const alreadyPassed = index === 0 ? (after.within?.passed ?? 0) : 0;
+    for (let passed = alreadyPassed, change; (change = changes.at(passed)); passed++) {
       if (wanted && !wanted.has(change.groupId)) continue;
       if (nodes.length === first) {
         if (passed > 0) position = { ...place, within: { passed, view } };
@@ -122,7 +144,7 @@ export function pageOfChanges(
       nodes.push({ ...change, observedAt: batch.at, groupIsGone: !state.held.has(change.groupId) });
     }
     position = place;
-    if (!mayGoOn) return { nodes, position, hasMore: index + 1 < feed.batches.length };
+    if (!mayGoOn) return { nodes, position, hasMore: index + 1 < batches.length };
   }
   return { nodes, position, hasMore: false };
 }

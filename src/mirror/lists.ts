@@ -7,16 +7,33 @@ import { satisfies } from '../model/filter-match.js';
 import type { Filter } from '../model/filter.js';
 import { byCodeUnit } from '../model/lists.js';
 import {
-  pageById,
+  pageOfSorted,
   sliceByTrail,
+  type IdPosition,
   type MemberPosition,
   type Page,
   type TrailPosition,
 } from '../model/pages.js';
-import { memberKey, type Group, type Member, type User } from '../model/resources.js';
+import {
+  byMemberKey,
+  memberKey,
+  type Group,
+  type GroupIndex,
+  type Member,
+  type MemberType,
+  type User,
+} from '../model/resources.js';
 import type { Listing, MembersRequest, Order } from '../model/source.js';
+import {
+  eachInSteps,
+  filterInSteps,
+  mapInSteps,
+  runInSteps,
+  sortInSteps,
+  type Steps,
+} from '../model/steps.js';
+import { keepList } from './kept.js';
 import type { HeldGroup, MirrorState } from './state.js';
-import { isTimeToYield, type Steps } from './steps.js';
 
 type Test = (user: User) => boolean;
 
@@ -37,25 +54,50 @@ const SORT_KEYS: Record<Order['path'], (group: Group) => string> = {
   'meta.lastModified': ({ meta }) => String(Date.parse(meta.lastModified ?? '') || 0).padStart(16, '0'),
 };
 
-export function searchGroups(groups: Iterable<Group>, filter: Filter, order: Order | undefined): Group[] {
-  const isMatch = ({ raw }: Group): boolean =>
-    typeof filter === 'boolean' ? filter : satisfies(filter, raw);
-  const found = [...groups].filter(isMatch);
-  if (!order) return found;
-  const direction = order.descending ? -1 : 1;
-  return found
-    .map((group) => ({ group, key: SORT_KEYS[order.path](group) }))
-    .sort((left, right) => direction * byCodeUnit(left.key, right.key))
-    .map(({ group }) => group);
+/** Among the groups as they stood after the commit with this `sequence`. */
+export function searchGroups(
+  state: MirrorState,
+  { sequence, index }: { sequence: number; index: GroupIndex },
+  { filter, order }: Listing,
+): Promise<Group[]> {
+  const workOut = (): Promise<Group[]> => runInSteps(matchingGroups(index.groups.values(), filter, order));
+  return keepList(
+    state,
+    JSON.stringify(['groups', filter, order]),
+    sequence,
+    workOut,
+    ({ length }) => length,
+  );
 }
 
-export function* searchUsers({ userIds, users }: MirrorState, test: Test): Steps<User[]> {
-  const found: User[] = [];
-  for (const [index, id] of userIds.entries()) {
-    if (isTimeToYield(index)) yield;
-    const user = users.get(id);
-    if (user && test(user)) found.push(user);
+function* matchingGroups(groups: Iterable<Group>, filter: Filter, order: Order | undefined): Steps<Group[]> {
+  const found: Group[] = [];
+  for (const group of groups) {
+    if (typeof filter === 'boolean' ? filter : satisfies(filter, group.raw)) found.push(group);
+    // A filter can have hundreds of terms.
+    yield;
   }
+  if (!order) return found;
+  const direction = order.descending ? -1 : 1;
+  const keyed = yield* mapInSteps(found, (group) => ({ group, key: SORT_KEYS[order.path](group) }));
+  const sorted = yield* sortInSteps(keyed, (left, right) => direction * byCodeUnit(left.key, right.key));
+  return sorted.map(({ group }) => group);
+}
+
+/** Among the users as they stand when it is called. `test` is that of `filter`. */
+export function searchUsers(state: MirrorState, filter: Filter, test: Test): Promise<User[]> {
+  // Commits change the map of users in place, so the steps work on a copy.
+  const workOut = (): Promise<User[]> =>
+    runInSteps(matchingUsers([...state.users.values()], state.userIds, test));
+  const key = JSON.stringify(['users', filter]);
+  return keepList(state, key, state.progress.revision, workOut, ({ length }) => length);
+}
+
+function* matchingUsers(users: User[], orderedIds: string[], test: Test): Steps<User[]> {
+  const matches = new Map<string, User>();
+  yield* eachInSteps(users, (user) => test(user) && matches.set(user.id, user));
+  const found: User[] = [];
+  yield* eachInSteps(orderedIds, (id) => matches.has(id) && found.push(matches.get(id) as User));
   return found;
 }
 
@@ -96,18 +138,35 @@ export function pageOf<T extends { id: string }>(
     : page;
 }
 
-export function pageOfMembers(
+export async function pageOfMembers(
+  state: MirrorState,
   held: HeldGroup | undefined,
   { type, after, first }: MembersRequest,
-): MemberPage | undefined {
+): Promise<MemberPage | undefined> {
   if (!held?.members) return undefined;
-  const { source, hasOwnOrder } = held;
-  const members = type ? held.members.filter((member) => member.type === type) : held.members;
+  const { group, members: all, source, hasOwnOrder } = held;
   // The next sweep may move someone whom the gateway added. In order of id, no walk can miss them for that.
-  if (after ? 'id' in after : hasOwnOrder)
-    return pageById(members, memberKey, after as { id: string } | undefined, first);
-  const position = after as Exclude<MemberPosition, { id: string }> | undefined;
-  if (position && position.source !== source) return undefined;
-  const page = sliceByTrail(members, position, first);
+  const isById = after ? 'id' in after : hasOwnOrder;
+  if (after && 'source' in after && after.source !== source) return undefined;
+  // A count alone needs no order.
+  const sorts = !!isById && (first > 0 || !!after);
+  const workOut = (): Promise<Member[]> => runInSteps(selectMembers(all, type, sorts));
+  const members =
+    type || sorts
+      ? await keepList(
+          state,
+          `members ${type} ${sorts} ${group.id}`,
+          all,
+          workOut,
+          ({ length }) => length + all.length,
+        )
+      : all;
+  if (isById) return pageOfSorted(members, memberKey, after as IdPosition | undefined, first);
+  const page = sliceByTrail(members, after as TrailPosition | undefined, first);
   return { ...page, positionAfter: (index) => ({ ...page.positionAfter(index), source }) };
+}
+
+function* selectMembers(all: Member[], type: MemberType | undefined, sorts: boolean): Steps<Member[]> {
+  const members = type ? yield* filterInSteps(all, (member) => member.type === type) : all;
+  return sorts ? yield* sortInSteps(members, byMemberKey) : members;
 }

@@ -4,7 +4,7 @@
 // Outer was read and before Inner is, `transitiveMembers` lacks her while `hasMember` says true. The invariant: a
 // moment never changes, so all that is worked out from one agrees, and stands for one position in the feed.
 import type { GroupIndex, Member } from '../model/resources.js';
-import { holderIdsByMember } from '../model/source.js';
+import { eachInSteps, runInSteps, type Steps } from '../model/steps.js';
 import type { HeldGroup, MirrorState } from './state.js';
 
 export interface Moment {
@@ -28,6 +28,20 @@ const nestedIdsByList = new WeakMap<Member[], string[]>();
 
 export function revisionOf({ feed, progress }: MirrorState): string {
   return `${feed.token} ${progress.revision}`;
+}
+
+/** Looks for nested groups in the lists that are new, which `momentOf` would do with no break. */
+export function prepareMoment(state: MirrorState): Promise<void> | undefined {
+  return latest.get(state)?.sequence === state.progress.sequence
+    ? undefined
+    : runInSteps(findNested([...state.held.values()]));
+}
+
+function* findNested(groups: HeldGroup[]): Steps {
+  for (const held of groups) {
+    nestedIdsOf(held);
+    yield;
+  }
 }
 
 /** Worked out once for each commit. */
@@ -64,9 +78,13 @@ export function withDescendants(held: Moment['held'], rootIds: Iterable<string>)
 }
 
 /** For when the state's own index has moved on. It looks through every membership. */
-export function holderIdsAt({ held }: Moment): Map<string, string[]> {
-  const groups = [...held.values()].map(({ group, members = [] }) => ({ group, members }));
-  return holderIdsByMember(groups, ({ type }) => type !== 'GROUP');
+export function* holderIdsAt({ held }: Moment, userIds: string[]): Steps<Map<string, string[]>> {
+  const holderIds = new Map(userIds.map((id): [string, string[]] => [id, []]));
+  for (const { group, members = [] } of held.values()) {
+    yield* eachInSteps(members, ({ id, type }) => type !== 'GROUP' && holderIds.get(id)?.push(group.id));
+    yield;
+  }
+  return holderIds;
 }
 
 function nestedIdsOf(held: HeldGroup | undefined): string[] {

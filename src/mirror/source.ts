@@ -6,7 +6,7 @@
 // the live directory for everything.
 import type { ChangePage, ChangesRequest } from '../model/changes.js';
 import { DirectoryError, hasCode, rethrowUnlessDirectoryError } from '../model/errors.js';
-import { chunked } from '../model/lists.js';
+import { chunked, idsOf } from '../model/lists.js';
 import type { Page, TrailPosition } from '../model/pages.js';
 import type { Group, GroupIndex, Member, User } from '../model/resources.js';
 import {
@@ -22,7 +22,9 @@ import {
   type ReadActivity,
   type ReadSource,
 } from '../model/source.js';
+import { runInSteps } from '../model/steps.js';
 import { pageOfChanges } from './feed.js';
+import { keepValue } from './kept.js';
 import {
   canServe,
   pageOf,
@@ -32,9 +34,8 @@ import {
   userTest,
   type MemberPage,
 } from './lists.js';
-import { holderIdsAt, revisionOf, withDescendants, type Moment } from './moment.js';
+import { holderIdsAt, momentOf, prepareMoment, revisionOf, withDescendants, type Moment } from './moment.js';
 import type { HeldGroup, MirrorState } from './state.js';
-import { runInSteps } from './steps.js';
 import type { MirrorView } from './view.js';
 
 /** `mixed`: each group comes from the mirror if it can, and only downward questions are asked. */
@@ -52,7 +53,6 @@ export class MirrorSource implements ReadSource {
   private walkScope?: string;
   private readonly extents: NestingExtent[] = [];
   private choice?: Promise<Choice>;
-  private pinnedHolderIds?: Map<string, string[]>;
 
   constructor(
     private readonly view: MirrorView,
@@ -66,7 +66,7 @@ export class MirrorSource implements ReadSource {
         return pageMembers(group, request);
       };
       this.pageMembers = async (group, request) =>
-        (await this.read((state) => pageOfMembers(this.withMembers(state, group), request))) ??
+        (await this.read((state) => pageOfMembers(state, this.withMembers(state, group), request))) ??
         pageLive(group, request);
     }
   }
@@ -104,22 +104,33 @@ export class MirrorSource implements ReadSource {
 
   async usersByIds(ids: readonly string[], withGroups: boolean): Promise<Found<User>[]> {
     const found = await this.read((state) =>
-      this.usersIn(state, withGroups, (describe) => ids.map((id) => describe(state.users.get(id)))),
+      this.acceptsUsers(state, withGroups)
+        ? this.described(
+            state,
+            ids.map((id) => state.users.get(id)),
+            withGroups,
+          )
+        : undefined,
     );
     return withRest(ids, found, (rest) => this.fallBack().usersByIds(rest, withGroups));
   }
 
   async usersByNames(userNames: string[], withGroups = false): Promise<Map<string, User[]>> {
     const found = new Map<string, User[]>();
-    await this.read((state) =>
-      this.usersIn(state, withGroups, (describe) => {
-        for (const name of userNames.map((each) => each.toLowerCase())) {
-          const isAddress = this.rules.findsUsersByAddress && name.includes('@');
-          const users = (isAddress ? state.usersByAddress : state.usersByName).get(name);
-          if (users) found.set(name, users.map(describe) as User[]);
-        }
-      }),
-    );
+    await this.read(async (state) => {
+      if (!this.acceptsUsers(state, withGroups)) return;
+      const named = [...new Set(userNames.map((each) => each.toLowerCase()))].flatMap((name) => {
+        const isAddress = this.rules.findsUsersByAddress && name.includes('@');
+        const users = (isAddress ? state.usersByAddress : state.usersByName).get(name) ?? [];
+        return users.map((user) => ({ name, user }));
+      });
+      const users = await this.described(
+        state,
+        named.map(({ user }) => user),
+        withGroups,
+      );
+      named.forEach(({ name }, index) => found.set(name, [...(found.get(name) ?? []), users[index] as User]));
+    });
     const rest = userNames.filter((name) => !found.has(name.toLowerCase()));
     if (rest.length === 0) return found;
     return new Map([...found, ...(await this.fallBack().usersByNames(rest, withGroups))]);
@@ -127,32 +138,30 @@ export class MirrorSource implements ReadSource {
 
   async listGroups(listing: Listing): Promise<Page<Group, TrailPosition>> {
     const { view } = this;
-    const page = await this.read((state) => {
+    const page = await this.read(async (state) => {
       const { groupsReadAt, groupsAreById } = state.progress;
       if (!canServe(listing, groupsAreById) || !view.isSettled(state) || !view.accepts(state, groupsReadAt))
         return undefined;
-      const groups = searchGroups(
-        (view.pinned ?? state.summarize()).index.groups.values(),
-        listing.filter,
-        listing.order,
-      );
+      const groups = await searchGroups(state, view.pinned ?? state.summarize(), listing);
       const found = pageOf(groups, listing, groupsAreById);
-      return found.nodes.every(({ id }) => view.group(state, id, false)) ? found : undefined;
+      return this.read((now) =>
+        found.nodes.every(({ id }) => view.group(now, id, false)) ? found : undefined,
+      );
     });
     return page ?? this.fallBack().listGroups(listing);
   }
 
   async listUsers(listing: Listing): Promise<Page<User, TrailPosition>> {
     const test = userTest(listing.filter);
-    const page = await this.read((state) => {
+    const page = await this.read(async (state) => {
       const { usersAreById } = state.progress;
       // Where lists leave fields out, the mirror cannot search by them.
       const isSearchable = listing.filter === true || !state.users.get(state.userIds[0] ?? '')?.readVia;
       if (!test || !isSearchable || !canServe(listing, usersAreById)) return undefined;
-      return this.usersIn(state, listing.detailed, async (describe) => {
-        const found = pageOf(await runInSteps(searchUsers(state, test)), listing, usersAreById);
-        return this.read(() => ({ ...found, nodes: found.nodes.map(describe) as User[] }));
-      });
+      if (!this.acceptsUsers(state, listing.detailed)) return undefined;
+      const found = pageOf(await searchUsers(state, listing.filter, test), listing, usersAreById);
+      const nodes = await this.read((now) => this.described(now, found.nodes, listing.detailed));
+      return nodes && { ...found, nodes };
     });
     return page ?? this.fallBack().listUsers(listing);
   }
@@ -193,7 +202,9 @@ export class MirrorSource implements ReadSource {
     const otherScope = state ? 'mixed' : 'live';
     const scope = (this.walkScope ??= isOfMirror ? (view.pinned?.revision ?? revisionOf(state)) : otherScope);
     return {
-      areCurrent: choice === 'mirror',
+      get areCurrent() {
+        return !!isOfMirror && scope !== otherScope && !view.usedLive;
+      },
       get(key) {
         const kept = walks.get(`${scope} ${key}`) as KeptWalk | undefined;
         if (kept?.asOf !== undefined && !(state && view.accepts(state, kept.asOf))) return undefined;
@@ -229,19 +240,20 @@ export class MirrorSource implements ReadSource {
         : 'Only the default organization is mirrored.';
       throw new DirectoryError('UNSUPPORTED', `There is no feed of changes. ${reason}`);
     }
+    const { groupIds, transitive, after } = request;
+    if (transitive) await view.read(prepareMoment);
     const page = await view.read((state) => {
       // Silence about a group that cannot be read would pass for "nothing changed".
-      const { groupIds, transitive, after } = request;
-      let readAt = state.progress.groupsReadAt;
-      for (const id of transitive ? withDescendants(state.held, groupIds ?? []) : (groupIds ?? [])) {
-        const held = state.held.get(id);
-        if (held) readAt = Math.min(readAt, held.members ? held.readAt : 0);
-      }
+      const readAt = transitive
+        ? keepValue(state, JSON.stringify(['read at', groupIds]), state.progress.sequence, () =>
+            oldestReadOf(state, withDescendants(momentOf(state).held, groupIds ?? [])),
+          )
+        : oldestReadOf(state, groupIds ?? []);
       if (Date.now() - readAt >= options.maxAgeMs) return undefined;
       view.noteUse(readAt);
       // One such group does not stop the feed of all the others, but shows in its age.
       if (after && !groupIds) view.noteUse(oldestReadOfMembers(state));
-      return pageOfChanges(state, request, examine);
+      return pageOfChanges(state, request, examine, () => view.mirror.replica.applying);
     });
     if (page) return page;
     throw new DirectoryError(
@@ -274,6 +286,7 @@ export class MirrorSource implements ReadSource {
 
   private async choose(): Promise<Choice> {
     const { view, extents } = this;
+    await view.read(prepareMoment);
     const pinned = await view.read((state) => {
       const moment = view.pin(state);
       return { moment, unusableIds: view.unusableIds(state, moment) };
@@ -323,25 +336,36 @@ export class MirrorSource implements ReadSource {
     return pinned !== undefined && pinned.revision !== revisionOf(state);
   }
 
-  private groupIdsIn(state: MirrorState, userId: string): string[] {
-    const { pinned } = this.view;
-    if (!pinned || !this.hasMovedOn(state)) return [...state.index.holderIds(userId)];
-    return (this.pinnedHolderIds ??= holderIdsAt(pinned)).get(userId) ?? [];
+  private acceptsUsers(state: MirrorState, withGroups: boolean): boolean {
+    const { view } = this;
+    return (!withGroups || view.acceptsEveryGroup(state)) && view.accepts(state, state.progress.usersReadAt);
   }
 
-  /** Runs `read` only if the users can be used. `describe` adds a user's groups where those are wanted. */
-  private usersIn<T>(
+  /** Adds each user's groups, where those are wanted. */
+  private async described<T extends User | undefined>(
     state: MirrorState,
+    users: T[],
     withGroups: boolean,
-    read: (describe: (user?: User) => User | undefined) => T,
-  ): T | undefined {
-    const { view } = this;
-    if ((withGroups && !view.acceptsEveryGroup(state)) || !view.accepts(state, state.progress.usersReadAt))
-      return undefined;
-    return read((user) =>
-      user && withGroups ? { ...user, groupIds: this.groupIdsIn(state, user.id) } : user,
+  ): Promise<T[]> {
+    if (!withGroups) return users;
+    const { pinned } = this.view;
+    const pinnedIds =
+      pinned && this.hasMovedOn(state)
+        ? await runInSteps(holderIdsAt(pinned, idsOf(users.filter((user) => user !== undefined))))
+        : undefined;
+    return users.map(
+      (user) => user && { ...user, groupIds: pinnedIds?.get(user.id) ?? [...state.index.holderIds(user.id)] },
     );
   }
+}
+
+function oldestReadOf(state: MirrorState, groupIds: Iterable<string>): number {
+  let readAt = state.progress.groupsReadAt;
+  for (const id of groupIds) {
+    const held = state.held.get(id);
+    if (held) readAt = Math.min(readAt, held.members ? held.readAt : 0);
+  }
+  return readAt;
 }
 
 function oldestReadOfMembers(state: MirrorState): number {

@@ -2,112 +2,166 @@
 //
 // Only direct changes are stored, and they mislead: if Ann is in Outer both directly and through Inner, leaving
 // Inner costs her nothing, while taking Inner out of Outer removes people whom no stored change names. So the
-// memberships at any earlier batch are worked out from today's by undoing the changes since, and the reach of
-// everyone below a change is compared before and after it.
+// reach of everyone below a change is compared before and after it, by the memberships of those times (past.ts).
 //
 // The invariant: replaying the result on a wanted group's transitive members gives its transitive members after
 // the batch, and never adds someone who is there or removes someone who is not.
-import type { Change } from '../model/changes.js';
+import type { Change, ChangeKind } from '../model/changes.js';
 import { byCodeUnit } from '../model/lists.js';
 import { memberKey, type Member } from '../model/resources.js';
-import type { Batch } from './feed.js';
-import { groupKey, type MirrorState } from './state.js';
+import { filterInSteps, isTimeToYield, sortInSteps, type Steps } from '../model/steps.js';
+import type { Past } from './past.js';
+import { groupKey } from './state.js';
 
-interface Step extends Required<Change> {
-  /** The index of its batch. */
-  index: number;
-}
+/** As two columns, in which a change costs two pointers: many followers' long batches are kept at once. */
+export class ChangeList {
+  private readonly events: Change[] = [];
+  private readonly members: (Member | undefined)[] = [];
 
-/** A long batch is asked for again by each of its pages. */
-const LONG = 500;
-const lastLong = new WeakMap<MirrorState, { batch: Batch; view: number; changes: Change[] }>();
-
-export class TransitiveView {
-  private readonly stepsOfMember = new Map<string, Step[]>();
-  private readonly stepsOfGroup = new Map<string, Step[]>();
-
-  /** For the batches from index `start` on. */
-  constructor(
-    private readonly state: MirrorState,
-    start: number,
-    private readonly groupIds: Set<string>,
-    private readonly examine: (members: number) => void,
-  ) {
-    const note = (steps: Map<string, Step[]>, key: string, step: Step): unknown =>
-      steps.get(key)?.push(step) ?? steps.set(key, [step]);
-    state.feed.batches.slice(start).forEach(({ changes }, offset) => {
-      for (const { kind, groupId, member } of changes) {
-        if (!member) continue;
-        const step = { kind, groupId, member, index: start + offset };
-        note(this.stepsOfMember, memberKey(member), step);
-        note(this.stepsOfGroup, groupId, step);
-      }
-    });
+  get length(): number {
+    return this.events.length;
   }
 
-  /** In one fixed order, so that any replica can go on from the middle. */
-  changesIn(index: number, view: number): Change[] {
-    const batch = this.state.feed.batches[index] as Batch;
-    const known = lastLong.get(this.state);
-    if (known?.batch === batch && known.view === view) return known.changes;
+  push(event: Change, member?: Member): void {
+    this.events.push(event);
+    this.members.push(member);
+  }
 
-    const [before, after] = [this.reachAt(index), this.reachAt(index + 1)];
-    const isBelowWanted = ({ groupId }: Change): boolean => before(groupId).size + after(groupId).size > 0;
-    const affected = this.membersBelow(batch.changes.filter(isBelowWanted), index);
-    const memberChanges: Change[] = [];
-    for (const [key, member] of [...affected].sort(([left], [right]) => byCodeUnit(left, right))) {
-      const had = new Set(this.holdersAt(key, index).flatMap((id) => [...before(id)]));
-      const has = new Set(this.holdersAt(key, index + 1).flatMap((id) => [...after(id)]));
-      for (const groupId of [...new Set([...had, ...has])].sort()) {
-        if (had.has(groupId) === has.has(groupId) || key === groupKey(groupId)) continue;
-        memberChanges.push({ kind: has.has(groupId) ? 'MEMBER_ADDED' : 'MEMBER_REMOVED', groupId, member });
+  at(index: number): Change | undefined {
+    const [event, member] = [this.events[index], this.members[index]];
+    return event && member ? { ...event, member } : event;
+  }
+}
+
+/** Just before a batch: for each group met so far, the wanted groups that are it or hold it at any height. */
+interface Reach {
+  batch: number;
+  ofGroup: Map<string, Set<string>>;
+}
+
+/** Works out one batch for one set of wanted groups. */
+export class TransitiveBatch {
+  /** How many members of nested groups were looked through. */
+  examined = 0;
+  private effort = 0;
+  private readonly events = new Map<string, Change>();
+
+  constructor(
+    private readonly past: Past,
+    private readonly batch: number,
+    private readonly wantedIds: ReadonlySet<string>,
+  ) {}
+
+  /** In one fixed order, so that any replica can go on from the middle. */
+  *changesFrom(direct: Change[]): Steps<ChangeList> {
+    const { batch } = this;
+    const ofGroups = yield* filterInSteps(direct, ({ member }) => !member);
+    const changes = new ChangeList();
+    for (const change of ofGroups) if (change.kind !== 'GROUP_DELETED') changes.push(change);
+
+    const before: Reach = { batch, ofGroup: new Map() };
+    const after: Reach = { batch: batch + 1, ofGroup: new Map() };
+    const affected = yield* this.membersBelow(direct, before, after);
+    const keys = yield* sortInSteps([...affected.keys()], byCodeUnit);
+    yield* this.past.catchUp();
+    for (const key of keys) {
+      const had = yield* this.wantedAbove(this.past.holderIdsBefore(batch, key), before);
+      const has = yield* this.wantedAbove(this.past.holderIdsBefore(batch + 1, key), after);
+      const differing = [...had].filter((id) => !has.has(id));
+      for (const id of has) if (!had.has(id)) differing.push(id);
+      for (const groupId of differing.sort()) {
+        if (key === groupKey(groupId)) continue;
+        changes.push(
+          this.event(has.has(groupId) ? 'MEMBER_ADDED' : 'MEMBER_REMOVED', groupId),
+          affected.get(key),
+        );
       }
+      if (this.isTired()) yield* this.rest();
     }
-    const ofKind = (...kinds: Change['kind'][]): Change[] =>
-      batch.changes.filter(({ kind }) => kinds.includes(kind));
-    const changes = ofKind('GROUP_CREATED', 'GROUP_UPDATED').concat(memberChanges, ofKind('GROUP_DELETED'));
-    if (changes.length > LONG) lastLong.set(this.state, { batch, view, changes });
+
+    for (const change of ofGroups) if (change.kind === 'GROUP_DELETED') changes.push(change);
     return changes;
   }
 
-  /** Just before batch `index`: for a group, the wanted groups that are it or hold it at any height. */
-  private reachAt(index: number): (groupId: string) => Set<string> {
-    const known = new Map<string, Set<string>>();
-    return (groupId) => {
-      if (!known.has(groupId)) {
-        const above = new Set([groupId]);
-        for (const id of above)
-          for (const holderId of this.holdersAt(groupKey(id), index)) above.add(holderId);
-        known.set(groupId, new Set([...above].filter((id) => this.groupIds.has(id))));
-      }
-      return known.get(groupId) as Set<string>;
-    };
-  }
-
-  /** Just before batch `index`. */
-  private holdersAt(key: string, index: number): string[] {
-    const holders = new Set(this.state.index.holderIds(key));
-    for (const step of this.stepsOfMember.get(key)?.toReversed() ?? []) {
-      if (step.index < index) break;
-      if (step.kind === 'MEMBER_ADDED') holders.delete(step.groupId);
-      else holders.add(step.groupId);
-    }
-    return [...holders];
-  }
-
   /** All whose reach the changes could have altered, and perhaps more: anyone who was below them then or since. */
-  private membersBelow(changes: Change[], index: number): Map<string, Member> {
+  private *membersBelow(direct: Change[], before: Reach, after: Reach): Steps<Map<string, Member>> {
     const found = new Map<string, Member>();
-    const take = (member: Member): unknown =>
-      found.has(memberKey(member)) || found.set(memberKey(member), member);
-    for (const { member } of changes) if (member) take(member);
-    for (const { id, type } of found.values()) {
-      if (type !== 'GROUP') continue;
-      const members = this.state.held.get(id)?.members ?? [];
-      this.examine(members.length);
-      members.forEach(take);
-      for (const step of this.stepsOfGroup.get(id) ?? []) if (step.index >= index) take(step.member);
+    const nestedIds: string[] = [];
+    function take(member: Member): void {
+      const key = memberKey(member);
+      if (found.has(key)) return;
+      found.set(key, member);
+      if (member.type === 'GROUP') nestedIds.push(member.id);
+    }
+    yield* this.past.catchUp();
+    for (const { groupId, member } of direct) {
+      const wasWanted = (before.ofGroup.get(groupId) ?? (yield* this.extend(before, groupId))).size > 0;
+      const isWanted = (after.ofGroup.get(groupId) ?? (yield* this.extend(after, groupId))).size > 0;
+      if (member && (wasWanted || isWanted)) take(member);
+      if (this.isTired()) yield* this.rest();
+    }
+    for (const id of nestedIds) {
+      for (const member of this.past.membersSince(this.batch, id)) {
+        take(member);
+        this.examined++;
+        if (this.isTired()) yield* this.rest();
+      }
     }
     return found;
+  }
+
+  private *wantedAbove(holderIds: readonly string[], reach: Reach): Steps<Set<string>> {
+    const wantedIds = new Set<string>();
+    // A copy, since a commit may add to the mirror's own list during a break.
+    for (const holderId of [...holderIds]) {
+      for (const id of reach.ofGroup.get(holderId) ?? (yield* this.extend(reach, holderId))) {
+        wantedIds.add(id);
+        if (this.isTired()) yield* this.rest();
+      }
+    }
+    return wantedIds;
+  }
+
+  /**
+   * Adds a group and all above it. It climbs as far as the groups that are known, and then hands the wanted ones
+   * down again. So each group is climbed once, however deep the nesting, and a cycle needs no care of its own.
+   */
+  private *extend({ batch, ofGroup }: Reach, groupId: string): Steps<Set<string>> {
+    const childIds = new Map<string, string[]>([[groupId, []]]);
+    const handed: [to: string, wantedId: string][] = [];
+    for (const id of childIds.keys()) {
+      if (this.wantedIds.has(id)) handed.push([id, id]);
+      for (const holderId of this.past.holderIdsBefore(batch, groupKey(id))) {
+        const known = ofGroup.get(holderId);
+        if (known) for (const wantedId of known) handed.push([id, wantedId]);
+        else if (!childIds.get(holderId)?.push(id)) childIds.set(holderId, [id]);
+      }
+      if (this.isTired()) yield* this.rest();
+    }
+    for (const id of childIds.keys()) ofGroup.set(id, new Set());
+    for (let next; (next = handed.pop());) {
+      const [id, wantedId] = next;
+      const reached = ofGroup.get(id) as Set<string>;
+      if (reached.has(wantedId)) continue;
+      reached.add(wantedId);
+      for (const childId of childIds.get(id) ?? []) handed.push([childId, wantedId]);
+      if (this.isTired()) yield* this.rest();
+    }
+    return ofGroup.get(groupId) as Set<string>;
+  }
+
+  private event(kind: ChangeKind, groupId: string): Change {
+    const key = `${kind} ${groupId}`;
+    if (!this.events.has(key)) this.events.set(key, { kind, groupId });
+    return this.events.get(key) as Change;
+  }
+
+  private isTired(): boolean {
+    return isTimeToYield(this.effort++);
+  }
+
+  private *rest(): Steps {
+    yield;
+    yield* this.past.catchUp();
   }
 }

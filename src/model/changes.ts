@@ -1,4 +1,5 @@
 // The feed of what changed.
+import { DirectoryError } from './errors.js';
 import type { Member } from './resources.js';
 
 export type ChangeKind =
@@ -35,4 +36,11 @@ export interface ChangePage {
   nodes: ObservedChange[];
   position: FeedPosition;
   hasMore: boolean;
+}
+
+export function expiredFeedCursor(): DirectoryError {
+  return new DirectoryError(
+    'CURSOR_EXPIRED',
+    'The changes after this cursor are no longer kept. Take a new cursor, then read the groups again.',
+  );
 }

@@ -10,5 +10,17 @@ export function idsOf(items: readonly { id: string }[]): string[] {
 }
 
 export function byCodeUnit(left: string, right: string): number {
-  return Number(left > right) - Number(left < right);
+  if (left < right) return -1;
+  return left === right ? 0 : 1;
+}
+
+/** By binary search, so all items after one that passes must pass too. The length where none does. */
+export function firstIndexWhere<T>(items: readonly T[], passes: (item: T) => boolean): number {
+  let [low, high] = [0, items.length];
+  while (low < high) {
+    const middle = (low + high) >>> 1;
+    if (passes(items[middle] as T)) high = middle;
+    else low = middle + 1;
+  }
+  return low;
 }

@@ -5,7 +5,7 @@
 // trail: checksums of the last few ids before it. Either way, the next page starts right after what was seen.
 import { crc32 } from 'node:zlib';
 import { lostPlace } from './errors.js';
-import { byCodeUnit } from './lists.js';
+import { byCodeUnit, firstIndexWhere } from './lists.js';
 
 export interface Page<T, Position = ListPosition> {
   nodes: T[];
@@ -98,6 +98,18 @@ export function pageById<T>(
     hasPreviousPage: after !== undefined,
     positionAfter: (index) => ({ id: rest[index]?.id ?? '' }),
   };
+}
+
+/** The same for items that are in order of their keys already. */
+export function pageOfSorted<T>(
+  items: readonly T[],
+  keyOf: (item: T) => string,
+  after: IdPosition | undefined,
+  first: number,
+): Page<T, IdPosition> {
+  const start = after ? firstIndexWhere(items, (item) => keyOf(item) > after.id) : 0;
+  const page = pageById(items.slice(start, start + first + 1), keyOf, after, first);
+  return { ...page, totalCount: items.length };
 }
 
 /** In order. Sorting all of a large group for each page would hold up every other request. */

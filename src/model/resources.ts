@@ -1,6 +1,7 @@
 // Properties are named as in the GraphQL schema, so that most fields need no resolver.
 // Concurrent requests may share these objects: never change one.
 import type { JsonObject } from './json.js';
+import { byCodeUnit } from './lists.js';
 
 export type ResourceKind = 'Groups' | 'Users';
 export type MemberType = 'USER' | 'GROUP' | 'MACHINE' | 'UNKNOWN';
@@ -86,6 +87,10 @@ export type MemberReference = Pick<Member, 'id' | 'type' | 'display'>;
 /** Ids should be unique across resources, but with integer keys a user and a group can share one. */
 export function memberKey({ id, type }: MemberReference): string {
   return type === 'GROUP' ? `${id}\0` : id;
+}
+
+export function byMemberKey(left: MemberReference, right: MemberReference): number {
+  return byCodeUnit(memberKey(left), memberKey(right));
 }
 
 /** For when only the id is known and nothing else will be read from the group. */

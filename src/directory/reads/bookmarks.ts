@@ -6,6 +6,7 @@
 // the same but for one who left, or if those after it are the same.
 //
 // The invariant: whoever was in the list throughout, and is now before a cursor that is honoured, was shown.
+import { eachInSteps, type Steps } from '../../model/steps.js';
 
 const { imul } = Math;
 
@@ -23,18 +24,23 @@ export class Sums {
   private readonly plain: Uint32Array;
   private readonly scrambled: Uint32Array;
 
-  constructor(
-    entries: readonly { id: string }[],
+  private constructor(
+    length: number,
     private readonly extent: Bookmark['extent'],
   ) {
-    this.plain = new Uint32Array(entries.length + 1);
-    this.scrambled = new Uint32Array(entries.length + 1);
+    this.plain = new Uint32Array(length + 1);
+    this.scrambled = new Uint32Array(length + 1);
+  }
+
+  static *of(entries: readonly { id: string }[], extent: Bookmark['extent']): Steps<Sums> {
+    const sums = new Sums(entries.length, extent);
     let [plain, scrambled] = [0, 0];
-    entries.forEach(({ id }, index) => {
+    yield* eachInSteps(entries, ({ id }, index) => {
       const hash = hashOf(id);
-      this.plain[index + 1] = plain = (plain + hash) | 0;
-      this.scrambled[index + 1] = scrambled = (scrambled + scramble(hash)) | 0;
+      sums.plain[index + 1] = plain = (plain + hash) | 0;
+      sums.scrambled[index + 1] = scrambled = (scrambled + scramble(hash)) | 0;
     });
+    return sums;
   }
 
   /** For the place after the first `count` entries. */

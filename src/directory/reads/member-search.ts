@@ -7,6 +7,7 @@ import { nameMatcher } from '../../model/names.js';
 import { pagesOf } from '../../model/pages.js';
 import type { Member, User } from '../../model/resources.js';
 import { BATCH_SIZE } from '../../model/source.js';
+import { breakIfDue, eachInSteps, filterInSteps, mapInSteps, runInSteps } from '../../model/steps.js';
 import type { Directory } from '../directory.js';
 import { listUsers } from './listings.js';
 import { withTypes } from './members.js';
@@ -16,11 +17,22 @@ const USERS_PER_PAGE = 500;
 
 /** The name that each member is shown by. It costs look-ups only where the group lists none. */
 export async function namesOf(directory: Directory, members: Member[]): Promise<string[]> {
-  const unnamed = members.filter(({ display }) => !display);
+  const unnamed = await runInSteps(filterInSteps(members, ({ display }) => !display));
   const typed = await withTypes(directory, unnamed);
-  const names = await Promise.all(typed.map((member) => lookUpName(directory, member)));
-  const nameOf = new Map(unnamed.map((member, index) => [member, names[index]]));
-  return members.map((member) => member.display || (nameOf.get(member) ?? ''));
+  const userIds = idsOf(typed.filter(({ type }) => type === 'USER'));
+  const groupIds = idsOf(typed.filter(({ type }) => type === 'GROUP'));
+  const [userNames, groups] = await Promise.all([
+    namesOfUsers(directory, userIds),
+    directory.groups.loadMany(groupIds),
+  ]);
+  // Each list is in the order of `members`.
+  const next = { unnamed: 0, user: 0, group: 0 };
+  function nextLookedUp(): string | undefined {
+    const type = typed[next.unnamed++]?.type;
+    if (type === 'USER') return userNames[next.user++];
+    return type === 'GROUP' ? groups[next.group++]?.displayName : undefined;
+  }
+  return runInSteps(mapInSteps(members, ({ display }) => display || (nextLookedUp() ?? '')));
 }
 
 /** Those whose name has the words of `search`, or whose `userName` starts with it. */
@@ -30,25 +42,36 @@ export async function matching<T extends { member: Member; name?: string }>(
   search: string,
 ): Promise<T[]> {
   const hasWords = nameMatcher(search);
-  const byName = new Set(entries.filter(({ name = '' }) => hasWords(name)));
   const mayBeUser = ({ type, untyped }: Member): boolean => type === 'USER' || untyped;
-  const others = entries.filter((entry) => !byName.has(entry) && mayBeUser(entry.member));
-  const byUserName = await usersStartingWith(
-    directory,
-    unwrapUserName(search).toLowerCase(),
-    others.map(({ member }) => member),
+  const byName = new Set<T>();
+  const others: Member[] = [];
+  await runInSteps(
+    eachInSteps(entries, (entry) => {
+      if (hasWords(entry.name ?? '')) byName.add(entry);
+      else if (mayBeUser(entry.member)) others.push(entry.member);
+    }),
   );
-  return entries.filter(
-    (entry) => byName.has(entry) || (mayBeUser(entry.member) && byUserName.has(entry.member.id)),
-  );
+  const byUserName = await usersStartingWith(directory, unwrapUserName(search).toLowerCase(), others);
+  const isMatch = (entry: T): boolean =>
+    byName.has(entry) || (mayBeUser(entry.member) && byUserName.has(entry.member.id));
+  return runInSteps(filterInSteps(entries, isMatch));
 }
 
-async function lookUpName(directory: Directory, { id, type }: Member): Promise<string | undefined> {
-  if (type === 'GROUP') return (await directory.groups.load(id, false))?.displayName;
-  const user = type === 'USER' ? await directory.users.load(id, false) : null;
-  const whole =
-    user?.readVia && !user.displayName ? await directory.source.completeUser(user, 'displayName') : user;
-  return whole?.displayName || whole?.userName;
+async function namesOfUsers(directory: Directory, ids: string[]): Promise<(string | undefined)[]> {
+  const users = await directory.users.loadMany(ids);
+  const lacking: number[] = [];
+  await runInSteps(
+    eachInSteps(users, (user, index) => {
+      if (user?.readVia && !user.displayName) lacking.push(index);
+    }),
+  );
+  await Promise.all(
+    lacking.map(
+      async (index) =>
+        (users[index] = await directory.source.completeUser(users[index] as User, 'displayName')),
+    ),
+  );
+  return runInSteps(mapInSteps(users, (user) => user?.displayName || user?.userName));
 }
 
 /** Their ids. All lists of one request are weighed together: one search may serve them all. */
@@ -66,12 +89,16 @@ async function usersStartingWith(
     : (['userName', 'userName'] as const);
   const readBatch = async (lists: readonly Member[][]): Promise<Set<string>[]> => {
     // Members without a name were looked up for it, so asking for them again costs nothing.
-    const unread = new Set(idsOf(lists.flat().filter(({ display }) => display)));
+    const unread = new Set<string>();
+    const members = ([] as Member[]).concat(...lists);
+    await runInSteps(eachInSteps(members, ({ id, display }) => display && unread.add(id)));
     const users =
       (await searchUsers(directory, path, prefix, Math.ceil(unread.size / BATCH_SIZE))) ??
-      (await Promise.all(lists.flat().map(({ id }) => directory.users.load(id, false))));
-    const found = users.filter((user): user is User => !!user?.[field]?.toLowerCase().startsWith(prefix));
-    const ids = new Set(idsOf(found));
+      (await directory.users.loadMany(idsOf(members)));
+    const ids = new Set<string>();
+    await runInSteps(
+      eachInSteps(users, (user) => user?.[field]?.toLowerCase().startsWith(prefix) && ids.add(user.id)),
+    );
     return lists.map(() => ids);
   };
   return directory.batched(`users starting with ${prefix}`, readBatch).load(candidates);
@@ -92,6 +119,7 @@ async function searchUsers(
       listUsers(directory, { filter, from, first: USERS_PER_PAGE, detailed: false }),
     )) {
       users.push(...page.nodes);
+      await breakIfDue();
       const pagesLeft = ((page.totalCount ?? users.length * 2) - users.length) / USERS_PER_PAGE;
       if (page.hasNextPage && !isWorthListing('userSearch', lookUps, pagesLeft)) return undefined;
     }

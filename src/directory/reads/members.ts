@@ -1,12 +1,24 @@
 // A group's direct members, and their types.
 import { hasCode, lostPlace, nullIfNotFound } from '../../model/errors.js';
 import { inferTypes } from '../../model/member-types.js';
-import { emptyPage, pageById, type MemberPosition, type Page } from '../../model/pages.js';
-import { bareGroup, memberKey, type Group, type Member, type MemberType } from '../../model/resources.js';
+import { emptyPage, pageById, pageOfSorted, type MemberPosition, type Page } from '../../model/pages.js';
+import {
+  bareGroup,
+  byMemberKey,
+  memberKey,
+  type Group,
+  type Member,
+  type MemberType,
+} from '../../model/resources.js';
 import type { MembersRequest } from '../../model/source.js';
+import { filterInSteps, runInSteps, sortInSteps } from '../../model/steps.js';
 import type { Directory } from '../directory.js';
 
 type MemberPage = Page<Member, MemberPosition>;
+
+/** From this length on, a list that will come again is sorted once for all of its pages. */
+const LONG = 1000;
+const BYTES_PER_MEMBER = 24;
 
 /** `needsTypes`: types that the directory left out are worth looking up. */
 export async function membersOf(
@@ -45,8 +57,18 @@ async function pageOfWholeList(
 ): Promise<MemberPage> {
   if (after && !('id' in after)) throw lostPlace();
   const all = await allMembers(directory, group);
-  const members = type ? await membersOfType(directory, all, type) : all;
-  return pageById(members, memberKey, after, first);
+  const select = async (): Promise<Member[]> => (type ? membersOfType(directory, all, type) : all);
+  // A count alone needs no order.
+  if (first === 0 && !after) return pageOfSorted(await select(), memberKey, after, first);
+  const walks = all.length >= LONG ? await directory.source.keptWalks() : undefined;
+  if (!walks?.areCurrent) return pageById(await select(), memberKey, after, first);
+  const key = JSON.stringify(['members', group.id, type]);
+  let kept = walks.get(key) as { all: Member[]; sorted: Member[] } | undefined;
+  if (kept?.all !== all) {
+    kept = { all, sorted: await runInSteps(sortInSteps(await select(), byMemberKey)) };
+    walks.set(key, kept, all.length * BYTES_PER_MEMBER);
+  }
+  return pageOfSorted(kept.sorted, memberKey, after, first);
 }
 
 export async function membersOfType(
@@ -54,7 +76,8 @@ export async function membersOfType(
   members: Member[],
   type: MemberType,
 ): Promise<Member[]> {
-  return (await withTypes(directory, members, type)).filter((member) => member.type === type);
+  const typed = await withTypes(directory, members, type);
+  return runInSteps(filterInSteps(typed, (member) => member.type === type));
 }
 
 /**

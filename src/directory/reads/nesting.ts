@@ -6,9 +6,10 @@
 // Invariant: each group is read once and each member is sighted once, at its least depth, and the root is never
 // its own member. Levels are in order of id, so the mirror's index and the live directory give the same chain.
 import { nullIfNotFound } from '../../model/errors.js';
-import { sortedById } from '../../model/pages.js';
+import { byCodeUnit } from '../../model/lists.js';
 import { memberKey, withAncestors, type Group, type Member, type MemberType } from '../../model/resources.js';
 import type { Holders } from '../../model/source.js';
+import { eachInSteps, filterInSteps, runInSteps, sortInSteps, type Steps } from '../../model/steps.js';
 import type { Directory } from '../directory.js';
 import { allMembers, withTypes } from './members.js';
 
@@ -47,33 +48,44 @@ export class Descent {
 
   /** In order of id, so that nothing depends on how the directory lists members. */
   async readLevel(): Promise<Sighting[]> {
-    const { directory, level, seen, selecting } = this;
-    const lists = await Promise.all(
-      level.map(async (visit) => withTypes(directory, await membersAt(directory, visit), selecting)),
-    );
-    directory.examine(lists.reduce((sum, list) => sum + list.length, 0));
+    const { directory, level, selecting } = this;
+    const listed = await Promise.all(level.map((visit) => membersAt(directory, visit)));
+    directory.examine(listed.reduce((sum, list) => sum + list.length, 0));
+    const lists = await Promise.all(listed.map((members) => withTypes(directory, members, selecting)));
+    return (this.sighted = await runInSteps(this.sight(lists)));
+  }
+
+  private *sight(lists: Member[][]): Steps<Sighting[]> {
+    const { level, seen } = this;
     const found: Sighting[] = [];
-    level.forEach((holder, index) => {
-      for (const member of lists[index] ?? []) {
+    for (const [index, holder] of level.entries()) {
+      yield* eachInSteps(lists[index] ?? [], (member) => {
         const id = memberKey(member);
-        if (!seen.has(id)) found.push({ id, member, holder });
+        if (seen.has(id)) return;
         seen.add(id);
-      }
-    });
-    return (this.sighted = sortedById(found));
+        found.push({ id, member, holder });
+      });
+      yield;
+    }
+    return yield* sortInSteps(found, (left, right) => byCodeUnit(left.id, right.id));
   }
 
   async goDown(): Promise<void> {
-    const nested = this.sighted.filter(({ member }) => member.type === 'GROUP');
+    const nested = await runInSteps(filterInSteps(this.sighted, ({ member }) => member.type === 'GROUP'));
     const groups = await Promise.all(nested.map(({ member }) => this.directory.groups.load(member.id, true)));
     this.level = groups.flatMap((group, index) => (group ? { group, parent: nested[index]?.holder } : []));
   }
 
   /** Takes up an earlier walk below its `lastDepth`. Chains then skip the levels in between. */
-  resume(met: { id: string; member: Member; depth: number }[], lastDepth: number): Promise<void> {
+  async resume(met: { id: string; member: Member; depth: number }[], lastDepth: number): Promise<void> {
     const holder = this.level[0] as Visit;
-    for (const { id } of met) this.seen.add(id);
-    this.sighted = met.filter(({ depth }) => depth === lastDepth).map((entry) => ({ ...entry, holder }));
+    this.sighted = [];
+    await runInSteps(
+      eachInSteps(met, ({ id, member, depth }) => {
+        this.seen.add(id);
+        if (depth === lastDepth && member.type === 'GROUP') this.sighted.push({ id, member, holder });
+      }),
+    );
     return this.goDown();
   }
 }
@@ -113,17 +125,23 @@ export async function membershipPath(directory: Directory, root: Group, memberId
 /** Looks only at the groups above the member, and picks among chains of one length as a descent does. */
 function pathByIndex(root: Group, memberId: string, holders: Holders): Group[] {
   const { index } = holders;
-  const holderIds = holderIdsIn(holders, root, memberId);
+  const holderIds = new Set(holderIdsIn(holders, root, memberId));
   const unvisited = withAncestors(index, holderIds);
+  const childIds = new Map<string, string[]>();
+  for (const id of unvisited)
+    for (const parentId of index.parentIds(id))
+      if (!childIds.get(parentId)?.push(id)) childIds.set(parentId, [id]);
   for (let level: Visit[] = unvisited.delete(root.id) ? [{ group: root }] : []; level.length > 0;) {
-    const holder = level.find(({ group }) => holderIds.includes(group.id));
+    const holder = level.find(({ group }) => holderIds.has(group.id));
     if (holder) return chainTo(holder);
-    const above = level;
-    level = [...unvisited].sort().flatMap((id) => {
-      const parent = above.find(({ group }) => index.parentIds(id).includes(group.id));
-      const group = index.groups.get(id);
-      return parent && group && unvisited.delete(id) ? { group, parent } : [];
-    });
+    const below: Visit[] = [];
+    for (const parent of level) {
+      for (const id of childIds.get(parent.group.id) ?? []) {
+        const group = index.groups.get(id);
+        if (group && unvisited.delete(id)) below.push({ group, parent });
+      }
+    }
+    level = below.sort((left, right) => byCodeUnit(left.group.id, right.group.id));
   }
   return [];
 }
@@ -135,8 +153,8 @@ function holderIdsIn({ asGroup, asOther }: Holders, root: Group, memberId: strin
 
 export function chainTo(visit: Visit): Group[] {
   const chain: Group[] = [];
-  for (let link: Visit | undefined = visit; link; link = link.parent) chain.unshift(link.group);
-  return chain;
+  for (let link: Visit | undefined = visit; link; link = link.parent) chain.push(link.group);
+  return chain.reverse();
 }
 
 async function findHolder(

@@ -6,10 +6,10 @@
 // one walk upward, breadth first, from all of their groups at once.
 //
 // Invariant: a group is reached once, by a shortest chain. Ties go by id, so every source gives the same answer.
-import { setImmediate as nextTurn } from 'node:timers/promises';
 import { byCodeUnit } from '../../model/lists.js';
 import { sortedById } from '../../model/pages.js';
 import { idKey, type Group, type GroupIndex, type User } from '../../model/resources.js';
+import { runInSteps, type Steps } from '../../model/steps.js';
 import { newestOf } from '../access/standing.js';
 import type { Directory } from '../directory.js';
 import { grantsByHolder, isCertainAt, type Grant, type GrantsByHolder } from './grants.js';
@@ -39,7 +39,6 @@ interface Link {
 /** In members examined. An answer weighs more than a step, because it is written out with no break. */
 const COST_OF_STEP = 0.25;
 const COST_OF_ANSWER = 20;
-const LONGEST_RUN_MS = 10;
 
 const grantsByIndex = new WeakMap<GroupIndex, GrantsByHolder>();
 
@@ -68,18 +67,18 @@ export async function rolesOfMembers(
 
 /** A request's questions are answered one after another, with breaks in which other requests are served. */
 function inTurn(directory: Directory, question: Question): Promise<Role[]> {
-  const loader = directory.batched('roles', async (questions: readonly Question[]) => {
-    const answers: Role[][] = [];
-    let lastBreakAt = performance.now();
-    for (const each of questions) {
-      answers.push(answer(directory, each));
-      if (performance.now() - lastBreakAt < LONGEST_RUN_MS) continue;
-      await nextTurn();
-      lastBreakAt = performance.now();
-    }
-    return answers;
-  });
-  return loader.load(question);
+  const readBatch = (questions: readonly Question[]): Promise<Role[][]> =>
+    runInSteps(answerAll(directory, questions));
+  return directory.batched('roles', readBatch).load(question);
+}
+
+function* answerAll(directory: Directory, questions: readonly Question[]): Steps<Role[][]> {
+  const answers: Role[][] = [];
+  for (const question of questions) {
+    answers.push(answer(directory, question));
+    yield;
+  }
+  return answers;
 }
 
 function answer(directory: Directory, { index, personId, groups, withPaths }: Question): Role[] {

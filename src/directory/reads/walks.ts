@@ -7,10 +7,12 @@
 // walk that stops early does so at the end of a level, so its entries are always a prefix of the whole list.
 // Where someone may have moved from after the cursor to before it, the cursor is refused: see bookmarks.ts.
 import { DirectoryError } from '../../model/errors.js';
-import { byCodeUnit } from '../../model/lists.js';
+import { byCodeUnit, firstIndexWhere } from '../../model/lists.js';
 import { compareNames } from '../../model/names.js';
 import type { Page } from '../../model/pages.js';
 import { memberKey, type Group, type Member, type MemberType } from '../../model/resources.js';
+import type { KeptWalks } from '../../model/source.js';
+import { eachInSteps, mapInSteps, runInSteps, sortInSteps } from '../../model/steps.js';
 import type { Directory } from '../directory.js';
 import { Sums, type Bookmark } from './bookmarks.js';
 import { matching, namesOf } from './member-search.js';
@@ -53,13 +55,16 @@ interface Walk {
   root: Group;
   /** In the list's order. */
   entries: Entry[];
-  /** Worked out when a cursor first needs them. */
-  sums?: Sums;
+  sums: Sums;
   /** Where a nested walk stopped early: every member met so far, and the depth reached. */
   unfinished?: { met: Entry[]; depth: number };
 }
 
-const BYTES_PER_ENTRY = 168;
+type Found = Pick<Walk, 'entries' | 'unfinished'>;
+
+const BYTES_PER_ENTRY = 80;
+/** Without its texts. */
+const BYTES_PER_MEMBER = 88;
 
 export async function walkMembers(
   directory: Directory,
@@ -69,17 +74,14 @@ export async function walkMembers(
   const { after, first, counts } = request;
   const walks = await directory.source.keptWalks();
   const bookmark = after?.bookmark;
-  // A first page always reads afresh.
-  const mayUseKept = bookmark && (walks.areCurrent || !request.hasCompany);
-  const kept = mayUseKept ? (walks.get(keyOf(request, bookmark)) as Walk | undefined) : undefined;
+  const kept = keptWalk(walks, request);
   const goOn = async (wanted: WalkRequest, from?: Walk): Promise<Walk> =>
     from && !walks.areCurrent
       ? takeWalk(directory, await readAgain(directory, from), wanted)
       : takeWalk(directory, root, wanted, from);
   let walk = kept && isLongEnough(kept, request) ? kept : await goOn(request, kept);
 
-  const isHonoured = (): boolean =>
-    !bookmark || sumsOf(walk, request).honours(bookmark, startOf(walk.entries, request));
+  const isHonoured = (): boolean => !bookmark || walk.sums.honours(bookmark, startOf(walk.entries, request));
   if (!isHonoured() && walk.unfinished && bookmark?.extent === 'whole')
     walk = await goOn({ ...request, counts: true }, walk);
   if (!isHonoured()) {
@@ -93,9 +95,10 @@ export async function walkMembers(
   const start = startOf(entries, request);
   const shown = entries.slice(start, start + first);
   const hasNextPage = start + first < entries.length;
-  const bookmarkAt = (count: number): Bookmark => sumsOf(walk, request).bookmarkAt(count);
+  const bookmarkAt = (count: number): Bookmark => walk.sums.bookmarkAt(count);
   if (bookmark && (!hasNextPage || walk !== kept)) walks.delete(keyOf(request, bookmark));
-  if (hasNextPage && walk !== kept) walks.set(keyOf(request, bookmarkAt(0)), walk, bytesOf(walk));
+  if (walk !== kept && walks.areCurrent) walks.set(keyOf(request), walk, sharedBytesOf(walk));
+  else if (walk !== kept && hasNextPage) walks.set(keyOf(request, bookmarkAt(0)), walk, await bytesOf(walk));
   return {
     nodes: shown.map(({ member }) => member),
     totalCount: counts ? entries.length : null,
@@ -106,6 +109,14 @@ export async function walkMembers(
       return { depth, id, name: request.order && name, bookmark: bookmarkAt(start + index + 1) };
     },
   };
+}
+
+/** A first page reads afresh, unless what is kept is sure to be the same. */
+function keptWalk(walks: KeptWalks, request: WalkRequest): Walk | undefined {
+  const current = walks.areCurrent ? walks.get(keyOf(request)) : undefined;
+  const bookmark = request.after?.bookmark;
+  const mayUseOwn = bookmark && (walks.areCurrent || !request.hasCompany);
+  return (current ?? (mayUseOwn ? walks.get(keyOf(request, bookmark)) : undefined)) as Walk | undefined;
 }
 
 /** The group as its kept walk found it, without its members. It spares each later page a call. */
@@ -128,12 +139,6 @@ async function readAgain(directory: Directory, { root, unfinished }: Walk): Prom
   return (await directory.groups.load(root.id, true)) ?? root;
 }
 
-function sumsOf(walk: Walk, { order }: WalkOf): Sums {
-  const { entries, unfinished } = walk;
-  const isFlat = !order && !entries.at(-1)?.depth;
-  return (walk.sums ??= new Sums(entries, unfinished ? 'part' : isFlat ? 'flat' : 'whole'));
-}
-
 async function takeWalk(
   directory: Directory,
   group: Group,
@@ -142,23 +147,32 @@ async function takeWalk(
 ): Promise<Walk> {
   const { transitive, search, order } = request;
   const root = { ...group, inline: undefined };
-  const walk = transitive
+  const found: Found = transitive
     ? await descend(directory, group, request, kept)
     : { entries: await directEntries(directory, group, request) };
-  if (!search && !order) return { ...walk, root };
+  const { unfinished } = found;
+  const entries = search || order ? await searchAndSort(directory, found.entries, request) : found.entries;
+  const isFlat = !order && !entries.at(-1)?.depth;
+  const sums = await runInSteps(Sums.of(entries, unfinished ? 'part' : isFlat ? 'flat' : 'whole'));
+  return { root, entries, sums, unfinished };
+}
 
-  const members = walk.entries.map(({ member }) => member);
-  const names = await namesOf(directory, members);
-  walk.entries.forEach((entry, index) => (entry.name = names[index]));
-  const entries = search ? await matching(directory, walk.entries, search) : walk.entries;
-  return { root, entries: entries.sort(comparator(request)) };
+async function searchAndSort(directory: Directory, all: Entry[], request: WalkOf): Promise<Entry[]> {
+  const names = await namesOf(directory, await runInSteps(mapInSteps(all, ({ member }) => member)));
+  await runInSteps(eachInSteps(all, (entry, index) => (entry.name = names[index])));
+  const entries = request.search ? await matching(directory, all, request.search) : all;
+  return runInSteps(sortInSteps(entries, comparator(request)));
 }
 
 async function directEntries(directory: Directory, group: Group, { type }: WalkOf): Promise<Entry[]> {
   const all = await allMembers(directory, group);
   directory.examine(all.length);
   const members = type ? await membersOfType(directory, all, type) : all;
-  return members.map((member) => ({ depth: 0, id: memberKey(member), member }));
+  return runInSteps(mapInSteps(members, (member) => entryOf(member, 0)));
+}
+
+function entryOf(member: Member, depth: number): Entry {
+  return { depth, id: memberKey(member), member, name: undefined };
 }
 
 /** Goes on from where the kept walk stopped, if there is one. */
@@ -167,41 +181,44 @@ async function descend(
   root: Group,
   request: WalkRequest,
   kept: Walk | undefined,
-): Promise<Omit<Walk, 'root'>> {
+): Promise<Found> {
   const { type, search, order } = request;
-  let { met, depth } = kept?.unfinished ?? { met: [], depth: -1 };
-  let entries = kept?.entries ?? [];
+  let depth = kept?.unfinished?.depth ?? -1;
+  // Copies: other requests may be paging through the kept walk.
+  const met = kept?.unfinished?.met.slice() ?? [];
+  const entries = kept?.entries.slice() ?? [];
+  // Taking a walk up costs as much as it is long, so each time it goes at least as far again.
+  const leastMet = 2 * met.length;
   const descent = new Descent(directory, root, type);
   if (kept) await descent.resume(met, depth);
   while (!descent.isOver) {
     depth++;
-    const level = (await descent.readLevel()).map(({ id, member }) => ({ depth, id, member }));
-    met = met.concat(level);
-    entries = entries.concat(type ? level.filter(({ member }) => member.type === type) : level);
+    const nested: Member[] = [];
+    await runInSteps(
+      eachInSteps(await descent.readLevel(), ({ member }) => {
+        const entry = entryOf(member, depth);
+        met.push(entry);
+        if (!type || member.type === type) entries.push(entry);
+        if (member.type === 'GROUP') nested.push(member);
+      }),
+    );
     const walk = { entries, unfinished: { met, depth } };
-    const goesDeeper = level.some(({ member }) => member.type === 'GROUP');
-    if (goesDeeper && !search && !order && isLongEnough(walk, request)) return walk;
+    const mayStop = nested.length > 0 && !search && !order && met.length >= leastMet;
+    if (mayStop && isLongEnough(walk, request)) return walk;
     await descent.goDown();
   }
   return { entries };
 }
 
-function isLongEnough({ entries, unfinished }: Omit<Walk, 'root'>, request: WalkRequest): boolean {
+function isLongEnough({ entries, unfinished }: Found, request: WalkRequest): boolean {
   return !unfinished || (!request.counts && entries.length - startOf(entries, request) > request.first);
 }
 
-/** The index of the first entry after the cursor, by binary search. */
+/** The index of the first entry after the cursor. */
 function startOf(entries: Entry[], request: WalkRequest): number {
   const { after } = request;
-  if (!after) return 0;
   const compare = comparator(request);
-  let [low, high] = [0, entries.length];
-  while (low < high) {
-    const middle = (low + high) >>> 1;
-    if (compare(entries[middle] as Entry, after) > 0) high = middle;
-    else low = middle + 1;
-  }
-  return low;
+  return after ? firstIndexWhere(entries, (entry) => compare(entry, after) > 0) : 0;
 }
 
 function comparator({ order }: WalkOf): (left: WalkPosition, right: WalkPosition) => number {
@@ -211,13 +228,25 @@ function comparator({ order }: WalkOf): (left: WalkPosition, right: WalkPosition
     direction * (compareNames(left.name ?? '', right.name ?? '') || byCodeUnit(left.id, right.id));
 }
 
-/** A cursor takes up only a walk with the members that its own had: an older one may lack someone. */
-function keyOf({ groupId, transitive, type, search, order }: WalkOf, { all, extent }: Bookmark): string {
-  return JSON.stringify([groupId, transitive, type, search, order, all, extent]);
+/**
+ * A cursor takes up only a walk with the members that its own had: an older one may lack someone. A walk that is
+ * kept as current is older than no cursor, and serves them all.
+ */
+function keyOf({ groupId, transitive, type, search, order }: WalkOf, bookmark?: Bookmark): string {
+  return JSON.stringify([groupId, transitive, type, search, order, bookmark?.all, bookmark?.extent]);
 }
 
-function bytesOf({ entries, unfinished }: Walk): number {
-  const textLength = ({ member: { id, display = '', ref = '' } }: Entry): number =>
-    id.length + 2 * display.length + ref.length;
-  return (unfinished?.met ?? entries).reduce((sum, entry) => sum + BYTES_PER_ENTRY + textLength(entry), 2000);
+/** For a walk whose members the source holds anyway. */
+function sharedBytesOf({ entries, unfinished }: Walk): number {
+  return 2000 + (unfinished?.met ?? entries).length * BYTES_PER_ENTRY;
+}
+
+async function bytesOf(walk: Walk): Promise<number> {
+  let bytes = sharedBytesOf(walk);
+  await runInSteps(
+    eachInSteps(walk.unfinished?.met ?? walk.entries, ({ member: { id, display = '', ref = '' } }) => {
+      bytes += BYTES_PER_MEMBER + id.length + 2 * display.length + ref.length;
+    }),
+  );
+  return bytes;
 }

@@ -1,0 +1,202 @@
+// Whole walks on the mirror at two sizes. Each is timed once, from its first page, so that nothing is kept for it.
+import { existsSync, readFileSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { figure, paragraphs, table, targetTable } from '../harness/markdown.js';
+import { GENERATED } from '../harness/paths.js';
+import { cpuSecondsOf } from '../harness/processes.js';
+import { HUGE_ORGANIZATIONS } from '../upstream/organizations.js';
+
+const MAX_TIME_RATIO = 12;
+const MAX_HOLD_MS = 100;
+const WARM_UP_PAGES = 300;
+/** For questions that are too quick to time once. */
+const REPEATS = 20;
+const WITH_HOLDS = ['--import', new URL('../harness/holds.js', import.meta.url).href];
+/** The upstream drops writes, and the mirror must not find that out. */
+const SETTINGS = { MIRROR_POLL_SECONDS: '3600', SCIM_READ_LAG_SECONDS: '3600' };
+
+const PAGE = 'pageInfo { hasNextPage endCursor } nodes { id }';
+const idsOf = (items) => items.map(({ id }) => id);
+const compareNames = new Intl.Collator('en', { sensitivity: 'base' }).compare;
+const byName = (items) => items.toSorted((left, right) => compareNames(left.displayName, right.displayName));
+
+function clientOf(server) {
+  async function ask(query, variables) {
+    const response = await fetch(`${server.url}/graphql`, {
+      method: 'POST',
+      headers: { 'content-type': 'application/json' },
+      body: JSON.stringify({ query, variables }),
+    });
+    const { data, errors } = await response.json();
+    if (errors) throw server.failure(`answered ${JSON.stringify(errors).slice(0, 500)}`);
+    return Object.values(data)[0];
+  }
+
+  async function walk(selection) {
+    const ids = [];
+    for (let after, more = true; more;) {
+      const reply = await ask(`query ($after: String) { ${selection} }`, { after });
+      const { nodes, pageInfo } = reply.list ?? reply;
+      ids.push(...idsOf(nodes));
+      [after, more] = [pageInfo.endCursor, pageInfo.hasNextPage];
+    }
+    return ids;
+  }
+
+  return {
+    ask,
+    list: (field, args) => walk(`${field}(first: 500, after: $after, ${args}) { ${PAGE} }`),
+    members: ({ id }, field, args = '') =>
+      walk(`group(id: "${id}") { list: ${field}(first: 500, after: $after, ${args}) { ${PAGE} } }`),
+    add: ({ id }, member) =>
+      ask(`mutation { addGroupMembers(groupId: "${id}", members: [{ id: "${member.id}", type: GROUP }]) { __typename } }`),
+    cursor: async () => (await ask('{ groupChanges { cursor } }')).cursor,
+    /** The ids of those who joined the group. */
+    async follow({ id }, after) {
+      const query = `query ($after: String, $id: ID!) {
+        groupChanges(after: $after, first: 500, groupIds: [$id], transitive: true) {
+          cursor hasMore nodes { kind member { id } }
+        }
+      }`;
+      const ids = [];
+      for (let page = { cursor: after, hasMore: true }; page.hasMore;) {
+        page = await ask(query, { after: page.cursor, id });
+        ids.push(...page.nodes.map(({ kind, member }) => (kind === 'MEMBER_ADDED' ? member.id : kind)));
+      }
+      return ids;
+    },
+  };
+}
+
+async function repeated(ask) {
+  const answers = [];
+  while (answers.length < REPEATS) answers.push(await ask());
+  return answers.flat();
+}
+
+/** By name. Each prepares, untimed, and gives the walk and the ids that it must find, in order. */
+function walksOf({ people, groups, everyone, chain, spares }, client) {
+  const { ask, list, members } = client;
+  const sortedIds = idsOf(people).sort();
+  const unused = [...spares];
+  const deepest = people[chain.length - 1];
+  const chainLevels = chain.flatMap((group) => idsOf(group.members).sort());
+  const numberedOne = people.filter(({ displayName }) => displayName.startsWith('Person Number 1'));
+  const timesOver = (ids) => Array(REPEATS).fill(ids).flat();
+
+  /** Each follows a group of its own, in which `nested` has just been put. */
+  async function followers(count, nested, below) {
+    const [holders, after] = [unused.splice(0, count), await client.cursor()];
+    for (const holder of holders) await client.add(holder, nested);
+    const joined = [nested.id, ...below].sort();
+    const walk = async () => (await Promise.all(holders.map((holder) => client.follow(holder, after)))).flat();
+    return [walk, holders.flatMap(() => joined)];
+  }
+
+  return {
+    'Members of one type': () => [() => members(everyone, 'members', 'type: USER'), idsOf(people)],
+    'Nested members': () => [() => members(everyone, 'transitiveMembers'), sortedIds],
+    'Members by name': () => [() => members(everyone, 'members', 'orderBy: NAME_ASC'), idsOf(byName(people))],
+    'Members searched by name': () => [
+      () => members(everyone, 'members', 'search: "number 1"'),
+      idsOf(numberedOne).sort(),
+    ],
+    'Members searched by address': () => [
+      () => members(everyone, 'members', 'search: "person.1"'),
+      idsOf(numberedOne).sort(),
+    ],
+    'A search of people': () => [() => list('users', 'search: "person.1"'), idsOf(numberedOne)],
+    'A sorted search of groups': () => [
+      () => repeated(() => list('groups', 'search: "project", orderBy: { field: DISPLAY_NAME }')),
+      timesOver(idsOf(groups.toSorted((left, right) => (left.displayName < right.displayName ? -1 : 1)))),
+    ],
+    'Members of the chain': () => [() => members(chain[0], 'transitiveMembers'), chainLevels],
+    '`membershipPath` down the chain': () => {
+      const query = `{ group(id: "${chain[0].id}") { membershipPath(memberId: "${deepest.id}") { id } } }`;
+      return [() => repeated(async () => idsOf((await ask(query)).membershipPath)), timesOver(idsOf(chain))];
+    },
+    'A role through the chain': () => {
+      const query = `{ user(id: "${deepest.id}") { groupRoles { path { id } } } }`;
+      const pathOf = async () => (await ask(query)).groupRoles.flatMap(({ path }) => idsOf(path));
+      return [() => repeated(pathOf), timesOver(idsOf(chain).reverse())];
+    },
+    'The feed, as the chain is nested': () => followers(1, chain[0], chainLevels),
+    'The feed, as everyone is nested: 1 follower': () => followers(1, everyone, sortedIds),
+    'The feed, as everyone is nested: 10 followers': () => followers(10, everyone, sortedIds),
+    // The mirror pages by id once the gateway has added someone.
+    'Members in order of id': async () => {
+      await client.add(everyone, unused[0]);
+      return [() => members(everyone, 'members'), [...sortedIds, unused[0].id].sort()];
+    },
+  };
+}
+
+async function longestHold(server) {
+  const file = join(GENERATED, 'holds.json');
+  rmSync(file, { force: true });
+  process.kill(server.pid, 'SIGUSR2');
+  for (const deadline = Date.now() + 60_000; !existsSync(file); await sleep(5))
+    if (Date.now() > deadline) throw server.failure('did not report its pauses.');
+  return JSON.parse(readFileSync(file, 'utf8'));
+}
+
+async function measure(track, organization) {
+  // The upstream makes the organization on first use, which would look like a slow directory.
+  await fetch(`${track.upstreamUrl}/${organization.id}/v2/Users?count=1`, {
+    headers: { authorization: 'Bearer x' },
+  });
+  const server = await track.start('mirror', 'scale', organization, SETTINGS, WITH_HOLDS);
+  const client = clientOf(server);
+  for (let page = 0; page < WARM_UP_PAGES; page++)
+    await client.ask(`{ group(id: "${organization.everyone.id}") { members(first: 500) { ${PAGE} } } }`);
+
+  const results = {};
+  for (const [name, prepare] of Object.entries(walksOf(organization, client))) {
+    console.error(`  ${figure(organization.people.length)} people: ${name}`);
+    const [walk, expected] = await prepare();
+    await longestHold(server);
+    const [cpuBefore, startedAt] = [await cpuSecondsOf(server.pid), performance.now()];
+    const found = await walk();
+    const ms = performance.now() - startedAt;
+    const cpuMs = ((await cpuSecondsOf(server.pid)) - cpuBefore) * 1000;
+    results[name] = { ms, cpuMs, hold: await longestHold(server) };
+    if (found.length !== expected.length || found.some((id, index) => id !== expected[index]))
+      throw server.failure(`gave ${found.length} ids for "${name}", and not the directory's ${expected.length} in order.`);
+  }
+  await server.stop();
+  return results;
+}
+
+export async function run(track) {
+  if (!track.options.only.includes('mirror')) return '';
+  const small = await measure(track, HUGE_ORGANIZATIONS.sprawl25k());
+  const large = await measure(track, HUGE_ORGANIZATIONS.sprawl250k());
+  const names = Object.keys(large);
+  const withCpu = (wall, cpu) => `${figure(wall)} (${figure(cpu)})`;
+  const ratioTarget = (what, ratio) => ({
+    target: `${what}: at most ${MAX_TIME_RATIO}× the time`,
+    measured: `${figure(ratio)}×`,
+    met: ratio <= MAX_TIME_RATIO,
+  });
+  const [one, ten] = names.filter((name) => name.includes('follower')).map((name) => large[name].ms);
+  const hold = Math.max(...names.map((name) => large[name].hold.wall));
+  return paragraphs(
+    '## Scale: whole walks at ten times the people, the depth and the followers',
+    'On the mirror, in pages of 500. One group holds everyone, and a chain of groups is 500 deep, then 5,000. ' +
+      'Processor time is in brackets.',
+    table(
+      ['Walk', '25,000 people, ms', '250,000 people, ms', 'Longest pause at 250,000, ms'],
+      names.map((name) => [
+        name,
+        ...[small, large].map((results) => withCpu(results[name].ms, results[name].cpuMs)),
+        withCpu(large[name].hold.wall, large[name].hold.cpu),
+      ]),
+    ),
+    targetTable([
+      ...names.map((name) => ratioTarget(name, large[name].ms / small[name].ms)),
+      ratioTarget('Ten times the followers', ten / one),
+      { target: `No pause over ${MAX_HOLD_MS} ms`, measured: figure(hold), met: hold <= MAX_HOLD_MS },
+    ]),
+  );
+}

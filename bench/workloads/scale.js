@@ -50,7 +50,9 @@ function clientOf(server) {
     members: ({ id }, field, args = '') =>
       walk(`group(id: "${id}") { list: ${field}(first: 500, after: $after, ${args}) { ${PAGE} } }`),
     add: ({ id }, member) =>
-      ask(`mutation { addGroupMembers(groupId: "${id}", members: [{ id: "${member.id}", type: GROUP }]) { __typename } }`),
+      ask(
+        `mutation { addGroupMembers(groupId: "${id}", members: [{ id: "${member.id}", type: GROUP }]) { __typename } }`,
+      ),
     cursor: async () => (await ask('{ groupChanges { cursor } }')).cursor,
     /** The ids of those who joined the group. */
     async follow({ id }, after) {
@@ -90,7 +92,8 @@ function walksOf({ people, groups, everyone, chain, spares }, client) {
     const [holders, after] = [unused.splice(0, count), await client.cursor()];
     for (const holder of holders) await client.add(holder, nested);
     const joined = [nested.id, ...below].sort();
-    const walk = async () => (await Promise.all(holders.map((holder) => client.follow(holder, after)))).flat();
+    const walk = async () =>
+      (await Promise.all(holders.map((holder) => client.follow(holder, after)))).flat();
     return [walk, holders.flatMap(() => joined)];
   }
 
@@ -106,7 +109,7 @@ function walksOf({ people, groups, everyone, chain, spares }, client) {
       () => members(everyone, 'members', 'search: "person.1"'),
       idsOf(numberedOne).sort(),
     ],
-    'A search of people': () => [() => list('users', 'search: "person.1"'), idsOf(numberedOne)],
+    'A search of people': () => [() => list('directoryUsers', 'search: "person.1"'), idsOf(numberedOne)],
     'A sorted search of groups': () => [
       () => repeated(() => list('groups', 'search: "project", orderBy: { field: DISPLAY_NAME }')),
       timesOver(idsOf(groups.toSorted((left, right) => (left.displayName < right.displayName ? -1 : 1)))),
@@ -117,7 +120,7 @@ function walksOf({ people, groups, everyone, chain, spares }, client) {
       return [() => repeated(async () => idsOf((await ask(query)).membershipPath)), timesOver(idsOf(chain))];
     },
     'A role through the chain': () => {
-      const query = `{ user(id: "${deepest.id}") { groupRoles { path { id } } } }`;
+      const query = `{ directoryUser(id: "${deepest.id}") { groupRoles { path { id } } } }`;
       const pathOf = async () => (await ask(query)).groupRoles.flatMap(({ path }) => idsOf(path));
       return [() => repeated(pathOf), timesOver(idsOf(chain).reverse())];
     },
@@ -162,7 +165,9 @@ async function measure(track, organization) {
     const cpuMs = ((await cpuSecondsOf(server.pid)) - cpuBefore) * 1000;
     results[name] = { ms, cpuMs, hold: await longestHold(server) };
     if (found.length !== expected.length || found.some((id, index) => id !== expected[index]))
-      throw server.failure(`gave ${found.length} ids for "${name}", and not the directory's ${expected.length} in order.`);
+      throw server.failure(
+        `gave ${found.length} ids for "${name}", and not the directory's ${expected.length} in order.`,
+      );
   }
   await server.stop();
   return results;

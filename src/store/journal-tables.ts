@@ -1,4 +1,5 @@
 // The queries behind journal.ts. They throw while the store is away, and when an entry cannot be unpacked.
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { promisify } from 'node:util';
 import { gunzip, gzip } from 'node:zlib';
 import { sql } from 'kysely';
@@ -174,7 +175,7 @@ export class JournalTables {
     if (!isOurs) return 'away';
     if (snapshotId === null) return 'none';
     let [next, isWhole] = [0, true];
-    while (isWhole) {
+    for (;;) {
       const rows = await database.read((queries) =>
         queries
           .selectFrom('snapshot_parts')
@@ -187,8 +188,12 @@ export class JournalTables {
       );
       if (rows.length === 0) break;
       isWhole = rows.every(({ part }) => part === next++);
-      if (isWhole)
-        for (const text of await Promise.all(rows.map(({ content }) => unpack(content)))) take(text);
+      if (!isWhole) break;
+      for (const text of await Promise.all(rows.map(({ content }) => unpack(content)))) {
+        take(text);
+        // Requests are answered in between.
+        await nextTurn();
+      }
     }
     if ((await database.read((queries) => this.head(queries))).snapshotId !== snapshotId) return 'away';
     if (!isWhole || next === 0) throw new Error("A part of the mirror's snapshot is missing.");

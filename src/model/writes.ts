@@ -2,7 +2,7 @@
 import type { DirectoryError } from './errors.js';
 import type { GroupFields } from './group-fields.js';
 import { idsOf } from './lists.js';
-import type { Group, MemberReference } from './resources.js';
+import { isSameId, type Group, type MemberReference } from './resources.js';
 
 export interface GroupDraft {
   fields: GroupFields;
@@ -84,10 +84,12 @@ export function fieldsAfter(
   { personId, asOwner, asDelegate, newOwnerId }: Departure,
   group: Group,
 ): GroupFields {
-  const staying = idsOf(group.owners).filter((id) => id !== personId);
+  const staying = idsOf(group.owners).filter((id) => !isSameId(id, personId));
   return {
     ...(asOwner && { ownerIds: [...new Set([...staying, newOwnerId ?? []].flat())] }),
-    ...(asDelegate && { managedBy: group.managedBy.filter(({ principalId }) => principalId !== personId) }),
+    ...(asDelegate && {
+      managedBy: group.managedBy.filter(({ principalId }) => !isSameId(principalId, personId)),
+    }),
   };
 }
 

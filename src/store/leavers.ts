@@ -16,12 +16,17 @@ export function createLeavers(database: Database): Leavers {
       );
     },
 
+    async all() {
+      const rows = await database.read((queries) => queries.selectFrom('leavers').selectAll().execute());
+      return new Map(rows.map((row) => [row.person_id, row.left_at]));
+    },
+
     async barredFrom(groupId, time) {
       const id = storable(groupId);
       const statesSinceLeaving = sql`select 1 from group_states
         where group_id = ${id} and to_at > left_at and from_at <= ${time}`;
       // The engines share no function that finds a text, but both can replace one.
-      const lacksThem = sql`replace(state, '"' || person_id || '"', '') = state`;
+      const lacksThem = sql`replace(lower(state), '"' || lower(person_id) || '"', '') = lower(state)`;
       const barred = sql<{ person_id: string }>`select person_id from leavers where left_at >= ${time}
         or exists (select 1 from memberships where group_id = ${id} and member_id = person_id and is_group = 0
           and from_at <= left_at and to_at > ${time})

@@ -59,6 +59,40 @@ test.each(['through the gateway', 'elsewhere, unnoticed'])(
   },
 );
 
+test.each(['living', 'deleted'])('nor when they leave while a %s group is being restored', async (kind) => {
+  const { ann, bo, id, one, proxy, leave, restore, without, groupIds, memberIds } = await start();
+  const at = await moment();
+  if (kind === 'deleted') await one(op.DELETE, { id });
+  else {
+    await one(op.REMOVE, { id, members: asMembers([ann]) });
+    await one(`mutation { updateGroup(id: "${id}", input: { ownerIds: [], managedBy: [] }) { __typename } }`);
+  }
+  let left;
+  proxy.on(
+    kind === 'deleted' ? /POST/ : /GET \/Users/,
+    async (call, forward) => ((left = await leave()), forward()),
+    1,
+  );
+  expect(await restore({ at })).toEqual({ ...without, added: kind === 'deleted' ? [bo] : [] });
+  expect([left.isComplete, groupIds().flatMap(memberIds)]).toEqual([true, [bo]]);
+});
+
+test('their successor stays where a restore would leave no owner', async () => {
+  const { bo, leave, restore } = await start();
+  const at = await moment();
+  await leave({ newOwnerId: bo });
+  expect((await restore({ at })).group.owners).toEqual([{ id: bo }]);
+});
+
+test('a repeat is complete for a deleted person, but never for an id that was no one', async () => {
+  const { ann, store, leave } = await start();
+  store.users.delete(ann);
+  for (let turn = 0; turn < 2; turn++) {
+    expect(await leave()).toMatchObject({ isComplete: true, userErrors: [] });
+    expect(userCodes(await leave({ userId: 'no-one' }))).toEqual(['NOT_FOUND']);
+  }
+});
+
 test('their ends are cancelled', async () => {
   const { ann, addGroup, one, leave, database } = await start();
   const members = `[{ id: "${ann}" }], expiresAt: "2999-01-01T00:00:00Z"`;

@@ -80,8 +80,8 @@ describe('on Webex', () => {
     });
     expect(sorted(groupIdsIn(done).slice(0, 2))).toEqual(sorted([nested, all]));
     expect(proxy.writes().map(({ path }) => path)).toEqual(groupIdsIn(done).map((id) => `/Groups/${id}`));
-    // The new owner, two searches before and after, and a read and a write for each group.
-    expect(proxy.calls).toHaveLength(1 + 2 * 2 + 4 * 2);
+    // The new owner, a co-owner, two searches before and after, and a read and a write for each group.
+    expect(proxy.calls).toHaveLength(2 + 2 * 2 + 4 * 2);
     expect(store.groups.get(all)).toMatchObject({ owners: [cy], managedBy: [{ id: bo }] });
     expect([store.groups.get(shared).owners, ...[all, plain, nested].map(memberIds)]).toEqual([
       [bo],
@@ -243,6 +243,52 @@ describe('on Webex', () => {
     },
   );
 
+  test('an owner and delegate in another letter case is removed as stored', async () => {
+    const world = await start();
+    const { ann, bo, addGroup, store, leave } = world;
+    const upper = ann.toUpperCase();
+    const id = addGroup('Team', [], [], {
+      owners: [upper, bo.toUpperCase()],
+      managedBy: [asDelegate(world, upper)],
+    });
+    expect(await leave()).toMatchObject({
+      groups: [{ wasOwner: true, wasDelegate: true }],
+      ownerlessGroups: [],
+      isComplete: true,
+    });
+    expect(store.groups.get(id)).toMatchObject({ owners: [bo.toUpperCase()], managedBy: [] });
+  });
+
+  test('a co-owner who is deleted or deactivated does not count', async () => {
+    const { ann, bo, cy, addUsers, addGroup, store, leave } = await start();
+    const [gone] = addUsers(1);
+    const id = addGroup('Team', [], [], { owners: [ann, bo, gone] });
+    store.users.get(bo).active = false;
+    store.users.delete(gone);
+    expect((await leave({ dryRun: true })).ownerlessGroups).toEqual([{ id }]);
+    await leave({ newOwnerId: cy });
+    expect(store.groups.get(id).owners).toEqual([bo, gone, cy]);
+  });
+
+  test('a place that only a search shows is named, unless nesting or a write of ours explains it', async () => {
+    const { ann, addGroup, one, proxy, leave } = await start();
+    const [left, deleted, hidden] = ['Left', 'Deleted', 'Hidden'].map((name) => addGroup(name, [ann]));
+    const [parent, denying] = [addGroup('Parent', [], [left]), addGroup('Denying')];
+    await one(op.REMOVE, { id: left, members: asMembers([ann]) });
+    await one(op.DELETE, { id: deleted });
+    proxy.on(new RegExp(`GET /Groups/${hidden}`), scimError(404));
+    proxy.edit(/GET \/Users/, (body) => {
+      for (const user of body.Resources ?? [body])
+        user.groups = [left, deleted, parent, hidden, denying].map((value) => ({ value }));
+    });
+    const result = await leave();
+    expect([groupIdsIn(result), result.groups.map(userCodes), result.isComplete]).toEqual([
+      [hidden, denying],
+      [['CONFLICT'], ['CONFLICT']],
+      false,
+    ]);
+  });
+
   test('it plans past the mirror, which then shows the result', async () => {
     const directory = await startDirectory();
     const [ann] = directory.addUsers(1);
@@ -299,6 +345,33 @@ describe('elsewhere', () => {
       result: { isComplete: true },
       isOut: true,
     });
+  });
+
+  async function startWithNamesakes(quirks) {
+    const world = await startQuirkyWorld(quirks);
+    const [bo] = world.addUsers(1);
+    world.store.users.set('7', { ...world.store.users.get(bo), id: '7', userName: 'seven' });
+    world.addGroup('Namesake', [bo], [], { id: '7' });
+    const holding = (type) => world.addGroup(type, [], [], { members: [{ value: '7', type }] });
+    return { ...world, holding, leave: () => world.one(LEAVE, { userId: '7' }) };
+  }
+
+  test("an untyped member that may be a group with the person's id stays", async () => {
+    const { holding, leave, proxy } = await startWithNamesakes({
+      untypedMembers: true,
+      usersLackGroups: true,
+    });
+    holding('Group');
+    const { groups, isComplete } = await leave();
+    expect([groups.map(userCodes), isComplete, proxy.writes()]).toEqual([[['CONFLICT']], false, []]);
+  });
+
+  test("a deleted person who shares a group's id is taken out, and the group is not", async () => {
+    const { holding, leave, store, memberIds } = await startWithNamesakes({});
+    const ids = [holding('User'), holding('Group')];
+    store.users.delete('7');
+    expect([(await leave()).isComplete, ids.map(memberIds)]).toEqual([true, [[], ['7']]]);
+    expect(userCodes(await leave())).toEqual(['INVALID']);
   });
 
   test("a directory that cannot tell a person's groups says so", async () => {

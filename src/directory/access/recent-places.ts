@@ -1,19 +1,20 @@
-// Whom this process's mutations have put into which groups, for as long as a search may not show it.
+// Whom this process's mutations have put into or taken out of which groups, for as long as a search may not show it.
 import { LRUCache } from 'lru-cache';
 import type { Account, Ledger } from '../../model/ledger.js';
-import { idKey } from '../../model/resources.js';
+import { idKey, isSameId } from '../../model/resources.js';
 import { SEARCH_LAG_MS } from '../../model/source.js';
 import { fieldsAsked, membersAsked } from '../audit/effect.js';
 
-/** Those who may have been made members, owners or delegates of a group, each as an `idKey`. */
-interface Given {
+/** Who may have been given a place in a group, as member, owner or delegate, and who may have lost one. All are `idKey`s. */
+interface Moves {
   groupId: string;
-  personKeys: Set<string>;
+  given: Set<string>;
+  taken: Set<string> | 'anyone';
 }
 
 export class RecentPlaces {
   private readonly underWay = new Set<Ledger>();
-  private readonly ended = new LRUCache<Given, true>({ ttl: 2 * SEARCH_LAG_MS, ttlAutopurge: true });
+  private readonly ended = new LRUCache<Moves, true>({ ttl: 2 * SEARCH_LAG_MS, ttlAutopurge: true });
 
   async during<T>(ledger: Ledger, mutation: () => Promise<T>): Promise<T> {
     this.underWay.add(ledger);
@@ -21,27 +22,46 @@ export class RecentPlaces {
       return await mutation();
     } finally {
       this.underWay.delete(ledger);
-      const written = ledger.accounts.filter(({ mayHaveChanged }) => mayHaveChanged);
-      for (const given of written.flatMap(givenIn)) this.ended.set(given, true);
+      for (const moves of writtenIn(ledger)) this.ended.set(moves, true);
     }
   }
 
   groupIdsOf(personId: string): string[] {
-    const planned = [...this.underWay].flatMap(({ accounts }) => accounts.flatMap(givenIn));
+    const planned = [...this.underWay].flatMap(({ accounts }) => accounts.flatMap(movesIn));
     return [...this.ended.keys(), ...planned]
-      .filter(({ personKeys }) => personKeys.has(idKey(personId)))
+      .filter(({ given }) => given.has(idKey(personId)))
       .map(({ groupId }) => groupId);
+  }
+
+  mayHaveLeft(personId: string, groupId: string): boolean {
+    return [...this.ended.keys(), ...[...this.underWay].flatMap(writtenIn)].some(
+      ({ groupId: id, taken }) => isSameId(id, groupId) && (taken === 'anyone' || taken.has(idKey(personId))),
+    );
   }
 }
 
-function givenIn(account: Account): Given[] {
+function writtenIn({ accounts }: Ledger): Moves[] {
+  return accounts.filter(({ mayHaveChanged }) => mayHaveChanged).flatMap(movesIn);
+}
+
+function movesIn(account: Account): Moves[] {
   const { groupId, intent } = account;
   const { owners, delegates } = fieldsAsked(account);
-  const ids = [
-    ...membersAsked(account).add,
+  const { add, remove } = membersAsked(account);
+  const given = [
+    ...add,
     ...(owners?.granted ?? []),
     ...(delegates?.granted ?? []).map(({ principalId }) => principalId),
     ...(intent?.kind === 'patch' ? intent.mentioned : []),
   ];
-  return groupId === null || ids.length === 0 ? [] : [{ groupId, personKeys: new Set(ids.map(idKey)) }];
+  const taken = [
+    ...remove,
+    ...(owners?.revoked ?? []),
+    ...(delegates?.revoked ?? []).map(({ principalId }) => principalId),
+  ];
+  const namesNoOne = intent?.kind === 'delete' || intent?.kind === 'patch';
+  if (groupId === null || (!namesNoOne && given.length + taken.length === 0)) return [];
+  return [
+    { groupId, given: new Set(given.map(idKey)), taken: namesNoOne ? 'anyone' : new Set(taken.map(idKey)) },
+  ];
 }

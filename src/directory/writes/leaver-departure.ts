@@ -2,7 +2,7 @@
 import { DirectoryError, hasCode, rethrowUnlessDirectoryError } from '../../model/errors.js';
 import { namesIn } from '../../model/group-fields.js';
 import type { Account } from '../../model/ledger.js';
-import type { Group } from '../../model/resources.js';
+import { idKey, isSameId, isUuid, type Group, type Member } from '../../model/resources.js';
 import type { GroupEditor } from '../../model/source.js';
 import { fieldsAfter, membersChangedBy, type Departure, type Written } from '../../model/writes.js';
 import type { Directory } from '../directory.js';
@@ -14,6 +14,8 @@ export interface Leaver {
   personId: string;
   newOwnerId?: string;
   isDryRun: boolean;
+  /** The groups that the person's own record names. */
+  ownGroupIds?: string[];
 }
 
 export interface DepartureOutcome extends Lead {
@@ -24,29 +26,37 @@ export interface DepartureOutcome extends Lead {
   userErrors: UserError[];
 }
 
+/** The group shows no place of theirs. It has no `members` if the directory denies that there is such a group. */
+interface Absence {
+  isAbsent: true;
+  members?: Member[];
+}
+
 interface Sight {
   group: Group;
+  members: Member[];
   places: Places;
+  isLastOwner: boolean;
 }
 
 /**
- * Undefined if they have no place there after all. `isRecheck` is for a group that they were taken out of, where a
- * search still shows them: a failure to read it is thrown, since it does not undo what was done.
+ * `isRecheck` is for a group that they were taken out of, where a search still shows them:
+ * a failure to read it is thrown, since it does not undo what was done.
  */
 export async function depart(
   directory: Directory,
   leaver: Leaver,
   lead: Lead,
   isRecheck: boolean,
-): Promise<DepartureOutcome | undefined> {
+): Promise<DepartureOutcome | Absence> {
   const { groupId } = lead;
   let seen: Sight | undefined;
   let unread: DirectoryError | undefined;
   const { written, userErrors } = await inOwnAccount(directory, groupId, async (account) => {
     try {
       return await directory.writer.editGroup(groupId, async (editor) => {
-        seen = await look(editor, leaver.personId, lead.wasMember && !isRecheck);
-        return hasPlace(seen.places) ? takeOut(editor, account, leaver, seen) : refused([]);
+        seen = await look(directory, editor, leaver.personId, lead.wasMember && !isRecheck);
+        return hasPlace(seen.places) ? takeOut(directory, editor, account, leaver, seen) : refused([]);
       });
     } catch (error) {
       if (seen) throw error;
@@ -58,13 +68,15 @@ export async function depart(
     }
   });
   if (unread) throw unread;
-  if (!seen) return userErrors.length > 0 ? { ...lead, isDone: false, userErrors } : undefined;
-  const { group, places } = seen;
-  if (!hasPlace(places)) return undefined;
+  if (!seen) return userErrors.length > 0 ? { ...lead, isDone: false, userErrors } : { isAbsent: true };
+  const { group, members, places, isLastOwner } = seen;
+  if (!hasPlace(places)) return { isAbsent: true, members };
 
-  const isLastOwner = places.wasOwner && !leaver.newOwnerId && !hasOtherOwner(group, leaver.personId);
   const after = written?.current ?? group;
-  const isOwnerless = isLastOwner && (leaver.isDryRun || after.owners.length === 0);
+  const isOwnerless =
+    isLastOwner &&
+    !leaver.newOwnerId &&
+    (leaver.isDryRun || !placesIn(after, leaver.personId, false).wasOwner);
   return {
     groupId,
     ...places,
@@ -76,30 +88,37 @@ export async function depart(
 }
 
 /** Where the members do not all come with the group, removing someone whom a search lists is cheaper than reading them. */
-async function look(editor: GroupEditor, personId: string, isListed: boolean): Promise<Sight> {
+async function look(
+  directory: Directory,
+  editor: GroupEditor,
+  personId: string,
+  isListed: boolean,
+): Promise<Sight> {
   const group = await editor.readGroup(true);
-  const { members = [], complete = false } = group.inline ?? {};
-  const isShown = members.some((member) => isPerson(member, personId));
-  const isMember =
-    isShown ||
-    (!complete &&
-      (isListed || (await editor.readWithMembers()).members.some((member) => isPerson(member, personId))));
-  return { group, places: placesIn(group, personId, isMember) };
+  const { members: inline = [], complete = false } = group.inline ?? {};
+  const isAmong = (members: Member[]): boolean => members.some((member) => isPerson(member, personId));
+  const members = complete || isListed || isAmong(inline) ? inline : (await editor.readWithMembers()).members;
+  const places = placesIn(group, personId, isAmong(members) || (!complete && isListed));
+  const isLastOwner = places.wasOwner && !(await hasOtherOwner(directory, group, personId));
+  return { group, members, places, isLastOwner };
 }
 
 async function takeOut(
+  directory: Directory,
   editor: GroupEditor,
   account: Account,
-  { personId, newOwnerId, isDryRun }: Leaver,
-  { group, places }: Sight,
+  leaver: Leaver,
+  sight: Sight,
 ): Promise<GroupOutcome> {
-  const obstacle = places.wasMember ? obstacleIn(group, personId) : undefined;
+  const { personId, newOwnerId, isDryRun } = leaver;
+  const { group, places, isLastOwner } = sight;
+  const obstacle = places.wasMember ? await obstacleIn(directory, sight, leaver) : undefined;
   const departure: Departure = {
     personId,
     asMember: places.wasMember && !obstacle,
     asOwner: places.wasOwner,
     asDelegate: places.wasDelegate,
-    newOwnerId: places.wasOwner && !hasOtherOwner(group, personId) ? newOwnerId : undefined,
+    newOwnerId: isLastOwner ? newOwnerId : undefined,
   };
   const fields = fieldsAfter(departure, group);
   const changesFields = namesIn(fields).length > 0;
@@ -112,7 +131,11 @@ async function takeOut(
 }
 
 /** Why their membership cannot be ended here. Their other places still can. */
-function obstacleIn(group: Group, personId: string): UserError | undefined {
+async function obstacleIn(
+  directory: Directory,
+  { group, members }: Sight,
+  { personId, ownGroupIds = [] }: Leaver,
+): Promise<UserError | undefined> {
   const name = JSON.stringify(group.displayName);
   const provisioner = provisionerOf(group);
   if (provisioner) {
@@ -120,11 +143,25 @@ function obstacleIn(group: Group, personId: string): UserError | undefined {
     return { code: 'UNSUPPORTED', message };
   }
   // With integer ids a person and a group can share one, and a write names members by id alone.
-  if (!group.inline?.members.some(({ id, type }) => id === personId && type === 'GROUP')) return undefined;
-  const message = `The group ${name} also holds a group with the person's id, which would be removed with them.`;
+  const types = members.filter(({ id }) => id === personId).map(({ type }) => type);
+  if (types.includes('GROUP')) {
+    const message = `The group ${name} also holds a group with the person's id, which would be removed with them.`;
+    return { code: 'CONFLICT', message };
+  }
+  // Their own record also names the groups above theirs, so it proves nothing once they are in the namesake.
+  const isVouchedFor = ownGroupIds.includes(group.id) && !ownGroupIds.includes(personId);
+  const mayClash = !isUuid(personId) && directory.source.rules.memberTypes.includes('GROUP');
+  if (types.includes('USER') || isVouchedFor || !mayClash) return undefined;
+  if (!(await directory.groups.load(personId, false))) return undefined;
+  const message = `A group has the person's id too, and the directory does not say which of the two ${name} holds. If it is the person, use \`removeGroupMembers\`.`;
   return { code: 'CONFLICT', message };
 }
 
-function hasOtherOwner({ owners }: Group, personId: string): boolean {
-  return owners.some(({ id }) => id !== personId);
+/** One who is deleted or deactivated looks after nothing. */
+async function hasOtherOwner(directory: Directory, { owners }: Group, personId: string): Promise<boolean> {
+  const others = owners.filter(({ id }) => !isSameId(id, personId));
+  const people = await Promise.all(
+    others.map(({ id }) => directory.users.load(isUuid(id) ? idKey(id) : id, false)),
+  );
+  return people.some((person) => person && person.active !== false);
 }

@@ -1,6 +1,13 @@
 // Where a person may have a place. Searches lag, so each is only a lead until the group itself has been read.
 import { DirectoryError, hasCode, nullIfNotFound, rethrowUnlessDirectoryError } from '../../model/errors.js';
-import { bareGroup, type Group, type Member, type User } from '../../model/resources.js';
+import {
+  bareGroup,
+  isSameId,
+  type Group,
+  type Member,
+  type MemberType,
+  type User,
+} from '../../model/resources.js';
 import { standingOf } from '../access/standing.js';
 import type { Directory } from '../directory.js';
 import { allGroups } from '../reads/listings.js';
@@ -25,8 +32,10 @@ interface Search {
 export function placesIn({ owners, managedBy }: Group, personId: string, wasMember: boolean): Places {
   return {
     wasMember,
-    wasOwner: owners.some(({ id }) => id === personId),
-    wasDelegate: managedBy.some((each) => isPerson({ id: each.principalId, type: each.type }, personId)),
+    wasOwner: owners.some(({ id }) => isSameId(id, personId)),
+    wasDelegate: managedBy.some(
+      ({ principalId, type }) => isSameId(principalId, personId) && mayBePerson(type),
+    ),
   };
 }
 
@@ -35,7 +44,11 @@ export function hasPlace({ wasMember, wasOwner, wasDelegate }: Places): boolean 
 }
 
 export function isPerson({ id, type }: Pick<Member, 'id' | 'type'>, personId: string): boolean {
-  return id === personId && (type === 'USER' || type === 'UNKNOWN');
+  return id === personId && mayBePerson(type);
+}
+
+function mayBePerson(type: MemberType): boolean {
+  return type === 'USER' || type === 'UNKNOWN';
 }
 
 /** Read afresh. Undefined when the directory has no such person. */

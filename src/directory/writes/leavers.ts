@@ -3,15 +3,16 @@
 // Searches lag both ways. Ann was added to Admins a second ago, and the search does not show it; she is taken out of
 // Sales, and the search still does. So a search, and this process's recent writes, only give leads, and each group
 // is read by id in its turn. The work goes in rounds. The invariant: it is complete only after a round in which
-// every read succeeded, and no lead turned out to be a place.
+// every read succeeded, and each lead was both no place and explained. A group can hide a member, or be hidden.
 import { DirectoryError, hasCode, rethrowUnlessDirectoryError } from '../../model/errors.js';
-import type { Group, User } from '../../model/resources.js';
+import { isUuid, type Group, type Member, type User } from '../../model/resources.js';
+import type { StoreView } from '../../model/store.js';
 import type { Directory } from '../directory.js';
 import { correctable, itemErrors, type UserError } from '../outcome.js';
 import { peopleByIds } from '../reads/listings.js';
 import { InputCheck, type Maybe } from './input-check.js';
 import { depart, type DepartureOutcome, type Leaver } from './leaver-departure.js';
-import { hasPlace, readPerson, searchPlaces } from './leaver-search.js';
+import { hasPlace, readPerson, searchPlaces, type Lead } from './leaver-search.js';
 import { livingGroups } from './restore-plan.js';
 
 interface LeaverArguments {
@@ -30,6 +31,12 @@ export interface LeaverOutcome {
 /** One to take them out, one for places that were given meanwhile, and one to find no more. */
 const MAX_ROUNDS = 3;
 const DATABASE_PATIENCE_MS = 2000;
+const IS_A_GROUP = 'This is the id of a group. Give the id of a person.';
+const UNEXPLAINED: UserError = {
+  code: 'CONFLICT',
+  message:
+    'A search gives the person a place in this group, but the group does not show it, or cannot be found. Searches can lag, so repeat the call in a minute. If this stays, look in the directory.',
+};
 
 export async function removeFromAllGroups(
   directory: Directory,
@@ -40,8 +47,10 @@ export async function removeFromAllGroups(
   try {
     const { leaver, person } = await checkLeaver(directory, input);
     const note = (): Promise<UserError[]> => noteLeaver(directory, leaver.personId);
-    const isNoted = leaver.isDryRun || (await note()).length === 0;
+    // First, so that a restore under way sees it. An id that is no one's must earn its note by holding a place.
+    const isNoted = leaver.isDryRun || (person !== undefined && (await note()).length === 0);
     const outcome = await removeInRounds(directory, leaver, person);
+    if (!person && outcome.groups.length === 0) await assertHasLeft(directory, leaver.personId);
     // Again, because the history may have learned of a place only as it was taken away.
     const unnoted = leaver.isDryRun ? [] : await note();
     if (!isNoted) outcome.userErrors.push(...unnoted);
@@ -64,8 +73,9 @@ async function checkLeaver(
   check.assertClean();
 
   const person = await readPerson(directory, userId);
-  if (!person && (await livingGroups(directory, [userId])).size > 0)
-    check.refuse(['userId'], 'This is the id of a group. Give the id of a person.');
+  // Any other kind of id may be both a group's and a deleted person's.
+  if (!person && isUuid(userId) && (await livingGroups(directory, [userId])).size > 0)
+    check.refuse(['userId'], IS_A_GROUP);
   const personId = person?.id ?? userId;
   const owner = ownerId === undefined ? undefined : (await peopleByIds(directory, [ownerId])).get(ownerId);
   if (ownerId !== undefined && !owner) check.refuse(['newOwnerId'], 'There is no such person.', 'NOT_FOUND');
@@ -75,26 +85,40 @@ async function checkLeaver(
   return { leaver: { personId, newOwnerId: owner?.id, isDryRun: input.dryRun ?? false }, person };
 }
 
-/** Access is taken away whether or not this succeeds. With no database there is no restore, so nothing to note. */
-async function noteLeaver(directory: Directory, personId: string): Promise<UserError[]> {
+/** For an id that is no person's and has no place. Only a note tells a deleted leaver from a mistake. */
+async function assertHasLeft(directory: Directory, id: string): Promise<void> {
+  const notes = await askStore(directory, ({ leavers }) => leavers.all()).catch(() => undefined);
+  if (notes?.has(id)) return;
+  if (!isUuid(id) && (await livingGroups(directory, [id])).size > 0)
+    throw new DirectoryError('BAD_USER_INPUT', IS_A_GROUP, { field: ['userId'] });
+  const message =
+    'There is no such person, and no group lists a person with this id. For a machine, use `removeGroupMembers`.';
+  throw new DirectoryError('NOT_FOUND', message, { field: ['userId'] });
+}
+
+async function askStore<T>(directory: Directory, ask: (store: StoreView) => Promise<T>): Promise<T> {
   let timer: NodeJS.Timeout | undefined;
   const givingUp = new Promise<never>((_, reject) => {
     const tooSlow = new DirectoryError('UPSTREAM_TIMEOUT', 'The database did not answer in time.');
     timer = setTimeout(() => reject(tooSlow), DATABASE_PATIENCE_MS);
   });
   try {
-    await Promise.race([
-      directory.store().then(({ leavers }) => leavers.note(personId, Date.now())),
-      givingUp,
-    ]);
+    return await Promise.race([directory.store().then(ask), givingUp]);
+  } finally {
+    clearTimeout(timer);
+  }
+}
+
+/** Access is taken away whether or not this succeeds. With no database there is no restore, so nothing to note. */
+async function noteLeaver(directory: Directory, personId: string): Promise<UserError[]> {
+  try {
+    await askStore(directory, ({ leavers }) => leavers.note(personId, Date.now()));
     return [];
   } catch (error) {
     if (hasCode(error, 'UNSUPPORTED')) return [];
     const cause = error instanceof DirectoryError ? error.message : 'It refused the note.';
     const message = `The database has not noted that the person left, so \`restoreGroup\` could bring them back. Repeat the call once it is up. ${cause}`;
     return [{ code: 'FAILED', message }];
-  } finally {
-    clearTimeout(timer);
   }
 }
 
@@ -102,33 +126,34 @@ async function noteLeaver(directory: Directory, personId: string): Promise<UserE
 async function removeInRounds(directory: Directory, leaver: Leaver, person?: User): Promise<LeaverOutcome> {
   const { personId, isDryRun } = leaver;
   const departures = new Map<string, DepartureOutcome>();
+  let unexplained: DepartureOutcome[] = [];
   let failure: DirectoryError | undefined;
   let hasRemoved = true;
   for (let round = 1; hasRemoved && round <= MAX_ROUNDS; round++) {
-    hasRemoved = false;
+    [hasRemoved, unexplained] = [false, []];
     try {
       const current = round === 1 ? person : await readPerson(directory, personId);
       const { leads, failures } = await searchPlaces(directory, personId, current);
       [failure] = failures;
+      const knownLeaver = { ...leaver, ownGroupIds: current?.groupIds };
       for (const lead of leads) {
         const earlier = departures.get(lead.groupId);
         if (earlier && !(earlier.isDone && hasPlace(lead))) continue;
-        const departure = await depart(directory, leaver, lead, earlier !== undefined);
-        if (departure) departures.set(lead.groupId, earlier ? merged(earlier, departure) : departure);
-        hasRemoved ||= departure?.isDone === true;
+        const departure = await depart(directory, knownLeaver, lead, earlier !== undefined);
+        if (!('isAbsent' in departure)) {
+          departures.set(lead.groupId, earlier ? merged(earlier, departure) : departure);
+          hasRemoved ||= departure.isDone;
+        } else if (!earlier && !(await isExplained(directory, personId, lead, leads, departure.members)))
+          unexplained.push({ ...lead, isDone: false, userErrors: [UNEXPLAINED] });
       }
     } catch (error) {
       failure = rethrowUnlessDirectoryError(error);
     }
   }
 
-  const groups = [...departures.values()];
-  if (groups.length === 0 && failure) throw explained(failure);
-  if (groups.length === 0 && !person) {
-    const message = 'There is no such person, and no group lists this id.';
-    throw new DirectoryError('NOT_FOUND', message, { field: ['userId'] });
-  }
-  const userErrors = failure ? itemErrors(explained(failure)) : [];
+  const groups = [...departures.values(), ...unexplained];
+  if (groups.length === 0 && failure) throw incomplete(failure);
+  const userErrors = failure ? itemErrors(incomplete(failure)) : [];
   const undone = groups.filter(({ isDone }) => !isDone).length;
   if (undone > 0 && !isDryRun) {
     const message = `The person may still have a place in ${undone} of ${groups.length} groups. Their \`userErrors\` say why.`;
@@ -146,7 +171,32 @@ async function removeInRounds(directory: Directory, leaver: Leaver, person?: Use
   };
 }
 
-function explained({ code, message, details }: DirectoryError): DirectoryError {
+/** Whether it is known why a search gave a lead that the group, which holds `members` or is not found, denies. */
+async function isExplained(
+  directory: Directory,
+  personId: string,
+  lead: Lead,
+  leads: Lead[],
+  members: Member[] | undefined,
+): Promise<boolean> {
+  const { groupId } = lead;
+  if (!hasPlace(lead) || directory.ownWrites.places.mayHaveLeft(personId, groupId)) return true;
+  if (!members) {
+    const deleted = askStore(directory, async (store) => (await store.past()).deletedAmong([groupId]));
+    return deleted.then(
+      (ids) => ids.has(groupId),
+      () => false,
+    );
+  }
+  // It holds one of their groups, or something else that has their id.
+  const ids = new Set([
+    personId,
+    ...leads.filter((each) => each.wasMember && each !== lead).map((each) => each.groupId),
+  ]);
+  return lead.wasMember && members.some(({ id, type }) => type !== 'USER' && ids.has(id));
+}
+
+function incomplete({ code, message, details }: DirectoryError): DirectoryError {
   return new DirectoryError(code, `Not all of the person's groups could be found. ${message}`, details);
 }
 

@@ -143,9 +143,11 @@ export async function planRestore(
     ...returningDelegates.filter((delegate) => !unchecked.includes(delegate)).map(asDelegate),
   ]);
 
+  const admittedOwnerIds = ownerIds.filter((id) => isOwner(id) || admit(asOwner(id)));
+  const hasLostEveryOwner = ownerIds.length > 0 && admittedOwnerIds.length === 0;
   const wanted: GroupFields = {
     ...had.fields,
-    ownerIds: ownerIds.filter((id) => isOwner(id) || admit(asOwner(id))),
+    ownerIds: hasLostEveryOwner ? (held.ownerIds ?? []) : admittedOwnerIds,
     managedBy: distinct(delegates, delegateKey).filter(
       (each) => isDelegate(each) || unchecked.includes(each) || admit(asDelegate(each)),
     ),

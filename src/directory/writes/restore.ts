@@ -2,11 +2,13 @@
 import { DirectoryError, invalidResponse, noSuchGroup, nullIfNotFound } from '../../model/errors.js';
 import { bareGroup } from '../../model/resources.js';
 import type { GroupEditor } from '../../model/source.js';
+import type { StoreView } from '../../model/store.js';
 import type { Directory } from '../directory.js';
 import { endingOf, itemErrors, refused, reportingErrors } from '../outcome.js';
 import { InputCheck, type Maybe } from './input-check.js';
 import { checkMaxRemovals, refusedForRemovals } from './membership.js';
 import { Revival } from './restore-deleted.js';
+import { withoutLateLeavers } from './restore-leavers.js';
 import {
   assertNotProvisioned,
   badTime,
@@ -45,19 +47,23 @@ export function restoreGroup(directory: Directory, input: RestoreArguments): Pro
     check.assertClean();
 
     const request = { id, at, isDryRun: input.dryRun ?? false, maxRemovals: input.maxRemovals };
-    let outcome: RestoreOutcome | undefined;
-    try {
-      return await directory.writer.editGroup(id, async (editor) => {
-        const memory = { ...store, past: await store.past() };
-        return (outcome = await restoreInTurn(directory, memory, editor, request));
-      });
-    } catch (error) {
-      // What is in doubt is told beside what is known: a turn that was lost does not undo what was written in it.
-      if (!(error instanceof DirectoryError) || (!outcome && error.code !== 'OUTCOME_UNKNOWN')) throw error;
-      const known = outcome ?? refused([]);
-      return { ...known, userErrors: [...known.userErrors, ...itemErrors(error)] };
-    }
+    return withoutLateLeavers(directory, store.leavers, id, () => takeTurn(directory, store, request));
   });
+}
+
+async function takeTurn(directory: Directory, store: StoreView, request: Request): Promise<RestoreOutcome> {
+  let outcome: RestoreOutcome | undefined;
+  try {
+    return await directory.writer.editGroup(request.id, async (editor) => {
+      const memory = { ...store, past: await store.past() };
+      return (outcome = await restoreInTurn(directory, memory, editor, request));
+    });
+  } catch (error) {
+    // What is in doubt is told beside what is known: a turn that was lost does not undo what was written in it.
+    if (!(error instanceof DirectoryError) || (!outcome && error.code !== 'OUTCOME_UNKNOWN')) throw error;
+    const known = outcome ?? refused([]);
+    return { ...known, userErrors: [...known.userErrors, ...itemErrors(error)] };
+  }
 }
 
 async function restoreInTurn(

@@ -11,7 +11,7 @@ import { fieldsNotShown, namesIn, type GroupFields } from '../../model/group-fie
 import { addressesMembers } from '../../model/json.js';
 import { wholeMembersOf, type Account } from '../../model/ledger.js';
 import { chunked, idsOf } from '../../model/lists.js';
-import type { Group } from '../../model/resources.js';
+import { isSameId, type Group } from '../../model/resources.js';
 import type { GroupEditor, Snapshot } from '../../model/source.js';
 import {
   difference,
@@ -217,13 +217,22 @@ export class TrustedEditor implements GroupEditor {
     const { session, id } = this;
     const { personId, newOwnerId } = departure;
     const { remove: left } = membersChangedBy(departure);
-    const operations = departureOperations(
-      departure,
-      this.styleWith(session.facts.writes.extensionSeparator),
-    );
-    const isOwner = ({ owners }: Group, ownerId: string): boolean => idsOf(owners).includes(ownerId);
-    const isDelegate = ({ managedBy }: Group): boolean =>
-      managedBy.some(({ principalId }) => principalId === personId);
+    // These two lists keep an id in the letter case in which it was written, and a filter may mind that.
+    const spellingsIn = (ids: string[]): string[] => [
+      ...new Set(ids.filter((each) => isSameId(each, personId))),
+    ];
+    const asOwner = ({ owners }: Group): string[] => spellingsIn(idsOf(owners));
+    const asDelegate = ({ managedBy }: Group): string[] =>
+      spellingsIn(managedBy.map((each) => each.principalId));
+    const isOwner = ({ owners }: Group, ownerId: string): boolean =>
+      owners.some((each) => isSameId(each.id, ownerId));
+    const isDelegate = (group: Group): boolean => asDelegate(group).length > 0;
+    const nothing = { asMember: false, asOwner: false, asDelegate: false };
+    const operations = [
+      { ...departure, asOwner: false, asDelegate: false },
+      ...asOwner(before).map((stored) => ({ ...nothing, personId: stored, asOwner: true })),
+      ...asDelegate(before).map((stored) => ({ ...nothing, personId: stored, asDelegate: true })),
+    ].flatMap((part) => departureOperations(part, this.styleWith(session.facts.writes.extensionSeparator)));
     try {
       await this.write((ifMatch) => patchGroup(session, id, operations, { ifMatch, ...SAFE_TO_REPEAT }), {
         left,
@@ -246,7 +255,7 @@ export class TrustedEditor implements GroupEditor {
     // The new owner first: once the old one is gone, a repeat would not find the group.
     if (newOwnerId && !isOwner(now(), newOwnerId))
       orThrow(await this.changeOwners('addOwners', [newOwnerId]));
-    if (isOwner(now(), personId)) orThrow(await this.changeOwners('removeOwners', [personId]));
+    if (isOwner(now(), personId)) orThrow(await this.changeOwners('removeOwners', asOwner(now())));
   }
 
   private async sendMembers(change: GroupChange, tally: Tally): Promise<void> {

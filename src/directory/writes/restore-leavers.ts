@@ -1,0 +1,68 @@
+// Takes out again whoever was offboarded while a restore was under way.
+//
+// A restore reads the leavers, finds that Ann is none, and looks people up. Meanwhile Ann is offboarded, and is found
+// in no group. Then the restore adds her. But an offboarding stores its note before it searches, and a restore
+// reads the notes again after it has written. So, on any replica, either the search comes after the write, or the
+// restore sees the note. Notes are compared with those from before, so no clock is trusted.
+import { rethrowUnlessDirectoryError } from '../../model/errors.js';
+import type { Leavers } from '../../model/leavers.js';
+import { isSameId } from '../../model/resources.js';
+import type { Directory } from '../directory.js';
+import { depart } from './leaver-departure.js';
+import type { RestoreOutcome } from './restore-plan.js';
+
+/** `restore` must have ended its turn at the group by the time that it returns. */
+export async function withoutLateLeavers(
+  directory: Directory,
+  leavers: Leavers,
+  id: string,
+  restore: () => Promise<RestoreOutcome>,
+): Promise<RestoreOutcome> {
+  const before = await leavers.all();
+  let outcome = await restore();
+  if (!directory.ledger.accounts.some(({ mayHaveChanged }) => mayHaveChanged)) return outcome;
+  try {
+    for (const [personId, at] of await leavers.all())
+      if (before.get(personId) !== at) outcome = await takeBack(directory, id, personId, outcome);
+  } catch (error) {
+    const message = `Anyone who was offboarded during this restore may be back. Offboard them again. ${rethrowUnlessDirectoryError(error).message}`;
+    outcome.userErrors.push({ code: 'PARTIALLY_APPLIED', message });
+  }
+  return outcome;
+}
+
+async function takeBack(
+  directory: Directory,
+  id: string,
+  personId: string,
+  outcome: RestoreOutcome,
+): Promise<RestoreOutcome> {
+  const { written, added = [], pending, fields = [], skipped = [], userErrors } = outcome;
+  const isOther = (each: string): boolean => !isSameId(each, personId);
+  const wasMember = !added.every(isOther);
+  const formerOwnerIds = directory.ledger.accounts[0]?.before?.group.owners.map((owner) => owner.id) ?? [];
+  const mayHavePlace =
+    wasMember || userErrors.length > 0 || fields.includes('owners') || fields.includes('managedBy');
+  // The offboarding itself finds someone who owned the group already, and it knows their successor.
+  if (!mayHavePlace || !formerOwnerIds.every(isOther)) return outcome;
+
+  const leaver = { personId, newOwnerId: formerOwnerIds[0], isDryRun: false };
+  const lead = { groupId: written?.id ?? id, wasMember, wasOwner: false, wasDelegate: false };
+  const result = await depart(directory, leaver, lead, false);
+  const departure = 'isAbsent' in result ? undefined : result;
+  if (!departure && !wasMember) return outcome;
+  const isOut = 'isAbsent' in result ? result.members !== undefined : result.isDone;
+  const errors = [...userErrors, ...(departure?.userErrors ?? [])];
+  if (!isOut) {
+    const message = `${JSON.stringify(personId)} was offboarded during this restore, and may be back. Offboard them again.`;
+    return { ...outcome, userErrors: [...errors, { code: 'PARTIALLY_APPLIED', message }] };
+  }
+  return {
+    ...outcome,
+    written: written && { ...written, current: departure?.written?.current },
+    added: added.filter(isOther),
+    pending: pending.filter(isOther),
+    skipped: [...skipped.filter((each) => isOther(each.id)), { id: personId, reason: 'OFFBOARDED' }],
+    userErrors: errors,
+  };
+}

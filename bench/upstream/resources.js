@@ -12,8 +12,8 @@ const locationOf = (organization, { type, id }) =>
 const metaOf = (organization, resource) => ({
   resourceType: resource.type,
   created: '2025-03-04T09:15:27.123Z',
-  lastModified: '2025-11-18T16:42:03.456Z',
-  version: 'W/"76426861779"',
+  lastModified: resource.lastModified ?? '2025-11-18T16:42:03.456Z',
+  version: resource.version ?? 'W/"76426861779"',
   location: locationOf(organization, resource),
 });
 

@@ -24,10 +24,22 @@ function replyTo({ url, headers }) {
   return replies.get(url);
 }
 
+/** Unlike a bare reshuffle, it moves their versions and timestamps. */
+function changeAHundredth({ people, groups }) {
+  const changed = groups.filter((_, index) => index % 100 === 99);
+  reshuffle({ people, groups: changed });
+  const marks = { lastModified: new Date().toISOString(), version: `W/"${Date.now()}"` };
+  for (const group of changed) Object.assign(group, marks);
+}
+
 const server = createServer((request, response) => {
   if (request.url === '/calls') return response.end(String(calls));
   if (request.url.startsWith('/reshuffle/')) {
     reshuffle(directoryOf(request.url.slice('/reshuffle/'.length)));
+    return response.end();
+  }
+  if (request.url.startsWith('/change-a-hundredth/')) {
+    changeAHundredth(directoryOf(request.url.slice('/change-a-hundredth/'.length)));
     return response.end();
   }
   calls++;

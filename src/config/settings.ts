@@ -125,6 +125,7 @@ export const SETTINGS = {
   MIRROR_REFRESH_SECONDS: seconds(0.01, DAY).default(300),
   MIRROR_POLL_SECONDS: seconds(0.01, DAY).default(15),
   MIRROR_MAX_AGE_SECONDS: seconds(0.01, 7 * DAY).default(900),
+  MIRROR_TRUST_VERSIONS: flag.default(false),
   MIRROR_MAX_SIZE: whole(1).default(4_000_000),
 
   DATABASE_URL: text

@@ -4,13 +4,13 @@ import { DirectoryError, hasCode } from '../model/errors.js';
 import type { Journal } from '../model/journal.js';
 import type { ReadSource } from '../model/source.js';
 import { GROUP_LIST } from './commits.js';
+import { fittedPauseMs, partLeftByTrust, peakAgeMs, remedies, type Pace } from './pace.js';
 import { Replica } from './replica.js';
 import { AwaitsSecondSweep, Sweeps, TooLarge } from './sweeps.js';
+import { VersionTrust } from './version-trust.js';
 
-export interface MirrorOptions {
-  refreshMs: number;
-  pollMs: number;
-  maxAgeMs: number;
+export interface MirrorOptions extends Pace {
+  trustsVersions: boolean;
   /** People, groups and memberships together. */
   maxSize: number;
   /** How long after a write a read that does not show it is put down to lag. */
@@ -35,21 +35,35 @@ export class Mirror {
   isOff = false;
   /** This replica is the one that reads the directory. */
   isLeader: boolean;
+  /** At the pace of this replica's last sweep, data passes the maximum age before it is read again. */
+  fallsBehind = false;
 
   private readonly sweeps: Sweeps;
   private readonly timers: NodeJS.Timeout[] = [];
   private work?: Promise<void>;
   private stopWork = new AbortController();
   private failures = 0;
+  private userPollFailures = 0;
   private wantsSweep = false;
-  private readonly notBefore = { sweep: 0, poll: 0, settle: 0 };
+  private hasWarnedOfPace = false;
+  private readonly notBefore = { sweep: 0, poll: 0, userPoll: 0, settle: 0 };
 
   constructor(readonly options: MirrorOptions) {
     this.replica = new Replica(options.journal, options.lagMs, (cause) =>
       this.logFailure(cause, 'the stored mirror could not be read, and starts afresh'),
     );
     this.isLeader = !options.journal;
-    this.sweeps = new Sweeps(this.replica, () => options.open(this.stopWork.signal), options.maxSize);
+    this.sweeps = new Sweeps(
+      this.replica,
+      () => options.open(this.stopWork.signal),
+      options.maxSize,
+      options.trustsVersions ? new VersionTrust() : undefined,
+      (groupId) =>
+        options.log.error(
+          { groupId },
+          "a group's members changed while its version and timestamp stood still, so MIRROR_TRUST_VERSIONS is off until a restart, and reads go live until a sweep has read everything; remove the setting",
+        ),
+    );
   }
 
   /** Resolves once what other replicas hold is loaded. The first sweep goes on behind. */
@@ -106,21 +120,49 @@ export class Mirror {
       // Only a read that failed or lagged makes the next one wait.
       notBefore.settle =
         this.sweeps.staleIds.size > 0 ? now + Math.min(options.pollMs, options.lagMs / 4) : 0;
-    } else if (now >= Math.max(notBefore.poll, replica.state.progress.sweepEndedAt + options.pollMs)) {
-      notBefore.poll = now + options.pollMs;
-      await this.sweeps.poll().catch((error: unknown) => {
-        if (!hasCode(error, 'UNSUPPORTED')) throw error;
-        notBefore.poll = now + POLL_RETRY_MS;
-      });
+    } else if (now >= replica.state.progress.sweepEndedAt + options.pollMs) {
+      if (now >= notBefore.poll) await this.pollGroups(now).catch((error: unknown) => this.onError(error));
+      if (now >= notBefore.userPoll && !this.stopWork.signal.aborted) await this.pollUsers(now);
     }
     await replica.compact({ byAge: options.keepsPast });
+  }
+
+  private async pollGroups(now: number): Promise<void> {
+    this.notBefore.poll = now + this.options.pollMs;
+    await this.sweeps.poll().catch((error: unknown) => {
+      if (!hasCode(error, 'UNSUPPORTED')) throw error;
+      this.notBefore.poll = now + POLL_RETRY_MS;
+    });
+  }
+
+  private async pollUsers(now: number): Promise<void> {
+    const { notBefore, options } = this;
+    try {
+      await this.sweeps.pollUsers();
+      [this.userPollFailures, notBefore.userPoll] = [0, now + options.pollMs];
+    } catch (error) {
+      const isRefused = hasCode(error, 'UNSUPPORTED', 'FORBIDDEN');
+      // Some refuse with a 500, so each failure in a row doubles the wait.
+      const waitMs = isRefused ? Infinity : options.pollMs * 2 ** this.userPollFailures++;
+      notBefore.userPoll = now + Math.min(waitMs, POLL_RETRY_MS);
+      if (!isRefused) throw error;
+    }
+  }
+
+  private get lastSweepMs(): number {
+    const { sweepEndedAt, groupsReadAt } = this.replica.state.progress;
+    return sweepEndedAt - groupsReadAt;
+  }
+
+  private get pauseMs(): number {
+    return this.sweeps.trust ? fittedPauseMs(this.options, this.lastSweepMs) : this.options.refreshMs;
   }
 
   private sweepDueAt(): number {
     const { progress, pending, isReady } = this.replica.state;
     if (progress.groupsReadAt < progress.trustedFrom) return progress.trustedFrom;
     if (!isReady || this.wantsSweep) return 0;
-    return Math.min(progress.sweepEndedAt + this.options.refreshMs, pending.readDueAt(GROUP_LIST));
+    return Math.min(progress.sweepEndedAt + this.pauseMs, pending.readDueAt(GROUP_LIST));
   }
 
   private groupsToSettle(now: number): string[] {
@@ -137,6 +179,9 @@ export class Mirror {
   private async sweep(): Promise<void> {
     const { replica, options } = this;
     const [startedAt, wasReady] = [Date.now(), replica.state.isReady];
+    const { groupsReadAt, trustedFrom } = replica.state.progress;
+    // A sweep that cannot skip anything yet says nothing of those that will.
+    const isTypical = !this.sweeps.trust || (wasReady && groupsReadAt >= trustedFrom);
     // Each failure in a row doubles the wait.
     const retryMs = Math.min(options.pollMs * 2 ** Math.min(this.failures++, 20), options.refreshMs);
     let failure: unknown;
@@ -154,12 +199,23 @@ export class Mirror {
       this.reportFailedSweep(failure, 'a sweep could not read everything; that part keeps its old state');
     const { counts } = replica.state;
     if (!wasReady) options.log.info({ ...counts, durationMs: Date.now() - startedAt }, 'the mirror is ready');
-    if (Date.now() - startedAt >= options.maxAgeMs)
-      options.log.warn(
-        counts,
-        'a sweep took longer than MIRROR_MAX_AGE_SECONDS, so its data will not be used',
-      );
+    // Nor does one that ended the trust.
+    if (isTypical && startedAt >= replica.state.progress.trustedFrom) this.judgePace();
     await replica.compact({ byAge: options.keepsPast });
+  }
+
+  private judgePace(): void {
+    const { options, lastSweepMs, pauseMs } = this;
+    const peakMs = peakAgeMs(lastSweepMs, pauseMs);
+    this.fallsBehind = peakMs > options.maxAgeMs;
+    if (!this.fallsBehind || this.hasWarnedOfPace) return;
+    this.hasWarnedOfPace = true;
+    const partLeft = options.trustsVersions ? undefined : partLeftByTrust(this.replica.state);
+    const settings = remedies(options, lastSweepMs, pauseMs, partLeft && partLeft * lastSweepMs);
+    options.log.warn(
+      { sweepSeconds: Math.ceil(lastSweepMs / 1000), peakAgeSeconds: Math.ceil(peakMs / 1000) },
+      `sweeps cannot keep the mirror within its maximum age, so reads will go live; set ${settings.join(' or ')}`,
+    );
   }
 
   private reportFailedSweep(error: unknown, message: string): void {

@@ -10,7 +10,7 @@
 // and a group that seems to have lost everyone is asked for its members once more, before either is a removal.
 import { DirectoryError, hasCode, rethrowUnlessDirectoryError } from '../model/errors.js';
 import { fieldsDiffer, isSameJson } from '../model/group-state.js';
-import { chunked, idsOf } from '../model/lists.js';
+import { byCodeUnit, chunked, idsOf } from '../model/lists.js';
 import { inferTypes } from '../model/member-types.js';
 import { pagesOf } from '../model/pages.js';
 import { memberKey, type Group, type Member, type User } from '../model/resources.js';
@@ -26,6 +26,8 @@ import type { Action, GroupReading } from './commits.js';
 import { applyEdit, editBetween, type Edit } from './edits.js';
 import { MEMBERS, type MirrorState } from './state.js';
 import { isTimeToYield, runInSteps, type Steps } from './steps.js';
+import { userChangedAt, type UserTimes } from './user-times.js';
+import { standsStill } from './version-trust.js';
 
 /** The rest of the directory's slots stay free for callers. */
 const READS_AT_ONCE = 4;
@@ -45,12 +47,18 @@ export class Survey {
   growth = 0;
   /** Has users that the mirror has not been given yet. */
   listedUserIds = new Set<string>();
+  /** Groups whose members need no read while their marks stand still. */
+  skippableIds = new Set<string>();
+  readonly skippedIds: string[] = [];
+  /** Where versions are trusted: a group whose members changed under marks that stood still. */
+  unmarkedId?: string;
   private everyGroupId?: Promise<Set<string>>;
 
   /** `open` gives a source that remembers nothing, so that no reply outlives its use. */
   constructor(
     readonly state: MirrorState,
     readonly open: () => ReadSource,
+    private readonly trustsVersions: boolean,
   ) {
     this.base = state.progress.sequence;
   }
@@ -96,6 +104,7 @@ export class Survey {
     try {
       const completed = await withUsualAttributes(source, listed);
       group = { ...completed, inline: undefined };
+      if (this.maySkip(group, listed)) return void this.skippedIds.push(id);
       // The second read's version must not be held with members that it has already left behind.
       const hasMovedOn = completed !== listed && !isSameJson(memberIdsOf(completed), memberIdsOf(listed));
       members = await this.withTypes(source, await source.allMembers(hasMovedOn ? group : listed), id);
@@ -105,6 +114,8 @@ export class Survey {
         const others = await this.open().allMembers({ ...listed, inline: undefined });
         if (others.length > 0) return void this.staleIds.add(id);
       }
+      if (this.trustsVersions && !this.unmarkedId && (await this.changedUnmarked(group, members)))
+        this.unmarkedId = id;
     } catch (error) {
       if (hasCode(error, 'NOT_FOUND')) return this.noteGone(id);
       this.failures.set(id, rethrowUnlessDirectoryError(error));
@@ -129,6 +140,38 @@ export class Survey {
     this.readings.push(reading);
     this.growth += members.length - before.length;
     if (lost.length > 0) this.vanished.set(id, lost.map(memberKey));
+  }
+
+  /** The members that came with the group cost nothing, so they have their say. */
+  private maySkip(group: Group, { inline }: Group): boolean {
+    if (inline?.complete || !this.skippableIds.has(group.id) || !standsStill(this.state, group)) return false;
+    const held = this.state.held.get(group.id);
+    const heldIds = new Set(idsOf(held?.members ?? []));
+    return isSameJson(held?.group, group) && (inline?.members ?? []).every(({ id }) => heldIds.has(id));
+  }
+
+  private async changedUnmarked(group: Group, members: Member[]): Promise<boolean> {
+    const { state, listedUserIds } = this;
+    const before = state.held.get(group.id)?.members ?? [];
+    if (!standsStill(state, group)) return false;
+    const edit = await runInSteps(editBetween(idsOf(before), idsOf(members), IDS));
+    if (!edit) return false;
+    const { inserted, dropped } = await runInSteps(applyEdit(idsOf(before), edit));
+    const leaverIds = new Set(dropped);
+    const hasNewcomer = inserted.filter((id) => !leaverIds.delete(id)).length > 0;
+    const leavers = (type: Member['type']): string[] =>
+      idsOf(before.filter((member) => member.type === type && leaverIds.has(member.id)));
+    // Whoever was deleted leaves their groups with no write to those, which proves nothing.
+    const userIds = leavers('USER').filter((id) => listedUserIds.size === 0 || listedUserIds.has(id));
+    const hasChanged =
+      hasNewcomer ||
+      (await whichExist(userIds, (batch) => this.open().usersByIds(batch, false))).size > 0 ||
+      (await whichExist(leavers('GROUP'), (batch) => this.open().groupsByIds(batch, false))).size > 0;
+    if (!hasChanged) return false;
+    // The change may have come after the marks were read.
+    const [now] = await this.open().groupsByIds([group.id], true);
+    if (now instanceof DirectoryError) throw now;
+    return isFound(now) && standsStill(state, now);
   }
 
   private async readAlone(id: string): Promise<void> {
@@ -251,6 +294,8 @@ export interface UserSurvey {
   ids: Set<string>;
   /** Those whom the list lacked and who were kept all the same. */
   doubtedIds: Set<string>;
+  /** Those whom the list lacked and no look-up found. */
+  missingIds: string[];
 }
 
 const USERS_PER_COMMIT = 2000;
@@ -277,11 +322,23 @@ const IDS = { keyOf: (id: string) => id, isSame: (left: string, right: string) =
 export async function surveyUsers(
   { state, open, base, startedAt }: Survey,
   doubtedBefore: Set<string>,
+  times: UserTimes,
   assertFits: (count: number) => void,
 ): Promise<UserSurvey> {
   const ids = new Set<string>();
   const order: string[] = [];
   const changed: User[] = [];
+  const take = async (source: ReadSource, users: User[]): Promise<void> => {
+    const slim = await slimmed(source, users);
+    for (const [index, read] of users.entries()) {
+      const [held, user] = [state.users.get(read.id), slim[index] as User];
+      if (held && (isSameUser(held, user) || times.isOutOfDate(read))) continue;
+      changed.push(user);
+      // To the first sweep everyone is news.
+      const changedAt = userChangedAt(read);
+      if (state.isReady || changedAt > startedAt - SEARCH_LAG_MS) times.note(user.id, changedAt);
+    }
+  };
   let isById = false;
   // Each page has a source of its own, which is then free to be collected.
   let source!: ReadSource;
@@ -289,11 +346,10 @@ export async function surveyUsers(
     (source = open()).listUsers({ filter: true, from, first: PLAIN_PAGE, detailed: false }),
   );
   for await (const page of pages) {
-    for (const user of await slimmed(source, page.nodes)) {
-      const held = state.users.get(user.id);
-      const id = held?.id ?? user.id;
+    await take(source, page.nodes);
+    for (const user of page.nodes) {
+      const id = state.users.get(user.id)?.id ?? user.id;
       if (ids.size < ids.add(id).size) order.push(id);
-      if (!held || !isSameUser(held, user)) changed.push(user);
     }
     assertFits(Math.max(ids.size, page.totalCount ?? 0));
     isById = page.positionAfter(page.nodes.length - 1).byId ?? false;
@@ -312,16 +368,35 @@ export async function surveyUsers(
   const kept = missing.filter((_, index) => !found || found[index] !== null);
   const doubtedIds = new Set(missing.filter((_, index) => !found || found[index] instanceof DirectoryError));
   // A list that lacks someone has not brought their latest name either.
-  for (const user of await slimmed(open(), found?.filter(isFound) ?? [])) {
-    const held = state.users.get(user.id);
-    if (held && !isSameUser(held, user)) changed.push(user);
-  }
+  const foundUsers = found?.filter(isFound) ?? [];
+  await take(
+    open(),
+    foundUsers.filter(({ id }) => state.users.has(id)),
+  );
   const edit = await runInSteps(editBetween(state.userIds, order.concat(kept), IDS));
   const actions: Action[] = chunked(changed, USERS_PER_COMMIT).map((users) => ({ kind: 'users', users }));
   // While many are in doubt, the list keeps its old age.
   const readAt = found ? startedAt : state.progress.usersReadAt;
   actions.push({ kind: 'userList', base, startedAt: readAt, ids: edit, isById });
-  return { actions, ids, doubtedIds };
+  const foundIds = new Set(idsOf(foundUsers));
+  return { actions, ids, doubtedIds, missingIds: lacked.filter((id) => !foundIds.has(id)) };
+}
+
+/** Whether a user, as a list has them, is new to the mirror or has changed. */
+export function isUserNews({ users }: MirrorState, user: User): boolean {
+  const held = users.get(user.id);
+  return !held || !isSameUser(held, { ...user, readVia: held.readVia });
+}
+
+/** For the news of a poll. It cannot tell who is gone, so the list of users keeps its age. */
+export async function actionsForUsers({ state, open, base }: Survey, news: User[]): Promise<Action[]> {
+  const actions: Action[] = [{ kind: 'users', users: await slimmed(open(), news) }];
+  const newIds = idsOf(news).filter((id) => !state.users.has(id));
+  if (newIds.length === 0) return actions;
+  const { usersReadAt: startedAt, usersAreById: isById } = state.progress;
+  const order = state.userIds.concat(newIds.reverse());
+  const ids = await runInSteps(editBetween(state.userIds, isById ? order.sort(byCodeUnit) : order, IDS));
+  return [...actions, { kind: 'userList', base, startedAt, ids, isById }];
 }
 
 function* lackedBy(listed: Set<string>, known: string[]): Steps<string[]> {

@@ -1,4 +1,4 @@
-// Brings the mirror in line with the directory: wholly by a sweep, or for a few groups by a poll.
+// Brings the mirror in line with the directory: wholly by a sweep, or for a few groups or users by a poll.
 //
 // A directory can answer 200 and be wrong. If one bad reply lists no groups, believing it would tell every
 // follower that everyone was removed. So a group that the list lacks is read by id, and a sweep holds all that it
@@ -6,13 +6,16 @@
 // memberships is committed only when two sweeps in a row agree on it.
 import { DirectoryError, hasCode, rethrowUnlessDirectoryError } from '../model/errors.js';
 import { idsOf } from '../model/lists.js';
-import { pagesOf } from '../model/pages.js';
-import type { Group } from '../model/resources.js';
+import { pagesOf, type Page, type TrailPosition } from '../model/pages.js';
+import type { Group, User } from '../model/resources.js';
 import type { Listing, ReadSource } from '../model/source.js';
 import { GROUP_LIST, type Action, type ReadCommit } from './commits.js';
 import { momentOf } from './moment.js';
 import type { Replica } from './replica.js';
-import { Survey, surveyUsers, type UserSurvey } from './survey.js';
+import { groupKey } from './state.js';
+import { actionsForUsers, isUserNews, Survey, surveyUsers, type UserSurvey } from './survey.js';
+import { userChangedAt, UserTimes } from './user-times.js';
+import type { VersionTrust } from './version-trust.js';
 
 export class TooLarge extends Error {}
 
@@ -24,7 +27,8 @@ const GROUPS_PER_PAGE = 100;
 const MEMBERS_PER_PAGE = 25_000;
 /** From here on, even the first page of groups is taken to be that large. */
 const MANY_PEOPLE = 20_000;
-const POLLED = 20;
+const POLLED_GROUPS = 20;
+const POLLED_USERS = 50;
 const MAX_POLLED_PAGES = 10;
 
 export class Sweeps {
@@ -35,23 +39,33 @@ export class Sweeps {
   private doubtedUserIds = new Set<string>();
   /** By the directory's clock: the latest change that a whole sweep or poll has seen. */
   private seenUpTo?: number;
+  /** The same for users, by polls alone: a sweep reads its first page long before its last. */
+  private usersSeenUpTo?: number;
+  private readonly userTimes = new UserTimes();
 
   constructor(
     private readonly replica: Replica,
     private readonly open: () => ReadSource,
     private readonly maxSize: number,
+    /** Set for as long as versions are trusted. */
+    public trust: VersionTrust | undefined,
+    private readonly onUnmarkedChange: (groupId: string) => void,
   ) {}
 
   /** Throws when it changed nothing. Gives the first failure of a part that kept its old state. */
   async sweep(): Promise<DirectoryError | undefined> {
-    const survey = new Survey(this.replica.state, this.open);
+    const survey = this.newSurvey();
     const { state } = survey;
     const others = (): number => state.held.size + state.index.memberships;
-    const users = await surveyUsers(survey, this.doubtedUserIds, (count) =>
+    const users = await surveyUsers(survey, this.doubtedUserIds, this.userTimes, (count) =>
       this.assertFits(others() + count),
     ).catch(rethrowUnlessDirectoryError);
     const people: Partial<UserSurvey> = users instanceof DirectoryError ? {} : users;
     if (people.ids) survey.listedUserIds = people.ids;
+    for (const id of people.missingIds ?? []) this.trust?.noteGone(id, survey.startedAt);
+    this.noteRenames(survey, people.actions ?? []);
+    const plan = this.trust?.plan(state, this.staleIds);
+    if (plan) survey.skippableIds = plan.skippableIds;
 
     const { ids, isById, latest } = await this.listGroups(survey, people.ids?.size ?? 0);
     const listed = new Set(ids);
@@ -61,9 +75,10 @@ export class Sweeps {
     if (this.vanishedBefore) throw new AwaitsSecondSweep();
 
     for (const action of people.actions ?? []) await this.commit(survey, action);
+    for (const id of people.missingIds ?? []) if (!state.users.has(id)) this.userTimes.note(id, Infinity);
     this.doubtedUserIds = people.doubtedIds ?? this.doubtedUserIds;
     const failedIds = [...survey.failures.keys()].filter((id) => state.held.get(id)?.members);
-    const unreadIds = [...survey.staleIds, ...failedIds];
+    const unreadIds = [...survey.staleIds, ...failedIds, ...(this.trust ? [] : survey.skippedIds)];
     const heldIds = [...state.held.keys()];
     const isInOrder = ids.length === heldIds.length && ids.every((id, index) => id === heldIds[index]);
     // The feed cannot begin well without a group that a write kept from being read.
@@ -71,6 +86,7 @@ export class Sweeps {
     survey.readings = survey.readings.filter(({ group, members, isGone }) => group ?? members ?? isGone);
     await this.commitReadings(survey, { ids: isInOrder ? undefined : ids, isById, unreadIds });
     this.seenUpTo = latest;
+    plan?.done();
 
     // Without the right to read users, or where members cannot be read at all, the rest is still a sweep.
     const failures = [...survey.failures.values()];
@@ -78,35 +94,40 @@ export class Sweeps {
     return failures.find(({ code }) => code !== 'UNSUPPORTED');
   }
 
-  /**
-   * Reads from the latest change back to those that were seen before. A group that the mirror is level with does
-   * not mark that place, since the gateway's own write puts one on top of changes that are still unseen.
-   * Timestamps are only hints: whatever this misses, the next sweep finds.
-   */
+  /** Timestamps are only hints: whatever a poll misses, the next sweep finds. */
   async poll(): Promise<void> {
-    const order = { path: 'meta.lastModified', descending: true } as const;
     const hasMoved = ({ id, meta }: Group): boolean => {
       const held = this.replica.state.held.get(id)?.group.meta;
       if (!held || held.lastModified !== meta.lastModified) return true;
       // Some directories give a version only in the header of a read by id.
       return meta.version !== undefined && meta.version !== held.version;
     };
-    const moved: Group[] = [];
-    const { seenUpTo = Infinity } = this;
-    let latest = 0;
-    let pagesLeft = MAX_POLLED_PAGES;
-    const listing = { filter: true, order, first: POLLED, detailed: false };
-    for await (const { nodes } of pagesOf((from) => this.open().listGroups({ ...listing, from }))) {
-      moved.push(...nodes.filter(hasMoved));
-      latest = Math.max(latest, ...nodes.map(changedAt));
-      const last = nodes.at(-1);
-      if (!last || --pagesLeft === 0) break;
-      // Changes can share a timestamp, so on the very mark only a page with no news ends the poll.
-      const isPastMark = changedAt(last) < (this.seenUpTo ?? 0) && !hasMoved(last);
-      if (isPastMark || (changedAt(last) <= seenUpTo && !nodes.some(hasMoved))) break;
-    }
-    await this.refresh(idsOf(moved));
+    const list = (listing: Listing): Promise<Page<Group, TrailPosition>> => this.open().listGroups(listing);
+    const { news, latest } = await readLatest(list, POLLED_GROUPS, hasMoved, changedAt, this.seenUpTo);
+    await this.refresh(idsOf(news));
     if (latest > 0) this.seenUpTo = latest;
+  }
+
+  /** Throws UNSUPPORTED where the directory does not give users in the order of their changes. */
+  async pollUsers(): Promise<void> {
+    const survey = this.newSurvey();
+    const { state } = survey;
+    if (state.progress.usersReadAt === 0) return;
+    const list = async (listing: Listing): Promise<Page<User, TrailPosition>> => {
+      const page = await this.open().listUsers(listing);
+      const times = page.nodes.map(userChangedAt);
+      if (times[0] !== 0 && times.every((time, index) => time <= (times[index - 1] ?? time))) return page;
+      throw new DirectoryError('UNSUPPORTED', 'This directory does not sort users by their last change.');
+    };
+    const isNews = (user: User): boolean => isUserNews(state, user) && !this.userTimes.isOutOfDate(user);
+    const { news, latest } = await readLatest(list, POLLED_USERS, isNews, userChangedAt, this.usersSeenUpTo);
+    if (news.length > 0) {
+      const actions = await actionsForUsers(survey, news);
+      this.noteRenames(survey, actions);
+      for (const action of actions) await this.commit(survey, action);
+      for (const user of news) this.userTimes.note(user.id, userChangedAt(user));
+    }
+    if (latest > 0) this.usersSeenUpTo = latest;
   }
 
   /** Nested groups that the mirror lacks, each given once: they may be new, or left out of the list of groups. */
@@ -122,7 +143,7 @@ export class Sweeps {
 
   async refresh(ids: string[]): Promise<void> {
     if (ids.length === 0) return;
-    const survey = new Survey(this.replica.state, this.open);
+    const survey = this.newSurvey();
     for (const id of ids) this.staleIds.delete(id);
     await survey.readByIds(ids);
     if (survey.isMassLoss()) throw new AwaitsSecondSweep();
@@ -130,6 +151,28 @@ export class Sweeps {
     await this.commitReadings(survey);
     const [failure] = survey.failures.values();
     if (failure && !hasCode(failure, 'UNSUPPORTED')) throw failure;
+  }
+
+  private newSurvey(): Survey {
+    return new Survey(this.replica.state, this.open, this.trust !== undefined);
+  }
+
+  /** Call it before the actions are committed. */
+  private noteRenames({ state, startedAt }: Survey, actions: Action[]): void {
+    for (const { id, displayName } of actions.flatMap((action) =>
+      action.kind === 'users' ? action.users : [],
+    )) {
+      const held = state.users.get(id);
+      if (held && held.displayName !== displayName) this.trust?.noteRenamed(id, startedAt);
+    }
+  }
+
+  /** Any group that was skipped may be wrong too. The gap tells every replica so, and whichever sweeps next. */
+  private async endTrustIfBroken(survey: Survey): Promise<void> {
+    if (survey.unmarkedId === undefined || !this.trust) return;
+    this.trust = undefined;
+    this.onUnmarkedChange(survey.unmarkedId);
+    await this.commit(survey, { kind: 'gap', until: Date.now() + 1 });
   }
 
   private async listGroups(
@@ -151,6 +194,7 @@ export class Sweeps {
       ids.push(...idsOf(page.nodes));
       latest = Math.max(latest, ...page.nodes.map(changedAt));
       await survey.take(page.nodes);
+      await this.endTrustIfBroken(survey);
       this.assertFits(userCount + ids.length + state.index.memberships + survey.growth);
       // No one reads a mirror that is not ready, so the first sweep need not hold all its replies back.
       if (!state.isReady) await this.commitReadings(survey);
@@ -160,6 +204,7 @@ export class Sweeps {
   }
 
   private async commitReadings(survey: Survey, list?: ReadCommit['list']): Promise<void> {
+    await this.endTrustIfBroken(survey);
     const { base, startedAt, readings: groups } = survey;
     [survey.readings, survey.growth] = [[], 0];
     for (const id of survey.staleIds) this.staleIds.add(id);
@@ -167,6 +212,12 @@ export class Sweeps {
     // A write may have come between the read and the commit, which then passed that group over.
     for (const { id } of groups)
       if ((survey.state.held.get(id)?.readAt ?? Infinity) < startedAt) this.staleIds.add(id);
+    // The groups that held a deleted one may have been skipped.
+    for (const { id, isGone } of groups) {
+      if (!isGone || !this.trust) continue;
+      this.trust.noteGone(groupKey(id), startedAt);
+      for (const parentId of survey.state.parentIds(id)) this.staleIds.add(parentId);
+    }
   }
 
   /** Edits fit only the state that they were worked out against. */
@@ -179,6 +230,35 @@ export class Sweeps {
   private assertFits(size: number): void {
     if (size > this.maxSize) throw new TooLarge();
   }
+}
+
+/**
+ * Reads from the latest change back to those that were seen before. One that the mirror is level with does not
+ * mark that place, since the gateway's own write puts one on top of changes that are still unseen.
+ */
+async function readLatest<T extends Group | User>(
+  list: (listing: Listing) => Promise<Page<T, TrailPosition>>,
+  first: number,
+  isNews: (item: T) => boolean,
+  timeOf: (item: T) => number,
+  seenUpTo: number | undefined,
+): Promise<{ news: T[]; latest: number }> {
+  const order = { path: 'meta.lastModified', descending: true } as const;
+  const news = new Map<string, T>();
+  let latest = 0;
+  let pagesLeft = MAX_POLLED_PAGES;
+  for await (const { nodes } of pagesOf((from) =>
+    list({ filter: true, order, first, from, detailed: false }),
+  )) {
+    for (const item of nodes) if (isNews(item) && !news.has(item.id)) news.set(item.id, item);
+    latest = Math.max(latest, ...nodes.map(timeOf));
+    const last = nodes.at(-1);
+    if (!last || --pagesLeft === 0) break;
+    // Changes can share a timestamp, so on the very mark only a page with no news ends the poll.
+    const isPastMark = timeOf(last) < (seenUpTo ?? 0) && !isNews(last);
+    if (isPastMark || (timeOf(last) <= (seenUpTo ?? Infinity) && !nodes.some(isNews))) break;
+  }
+  return { news: [...news.values()], latest };
 }
 
 /** 0 where the directory does not say. */

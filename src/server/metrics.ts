@@ -85,6 +85,9 @@ export function createMetrics(): Metrics {
         ...options('mirror_age_seconds', 'Time since the start of the last sweep that ended.', []),
         collect: () => age.set(measure().readAt ? (Date.now() - measure().readAt) / 1000 : Infinity),
       });
+      gauge('mirror_falls_behind', 'Whether sweeps cannot keep the mirror within its maximum age.', () =>
+        Number(measure().fallsBehind),
+      );
       const size: Gauge = new Gauge({
         ...options('mirror_size', 'What the mirror holds.', ['kind']),
         collect: () =>

@@ -69,6 +69,7 @@ export async function startMirror(settings: Settings, parts: MirrorParts): Promi
     refreshMs: settings.MIRROR_REFRESH_SECONDS * 1000,
     pollMs: settings.MIRROR_POLL_SECONDS * 1000,
     maxAgeMs,
+    trustsVersions: settings.MIRROR_TRUST_VERSIONS,
     maxSize: settings.MIRROR_MAX_SIZE,
     ...timesOfWrites(settings, client),
     keepsPast: store !== undefined,
@@ -79,7 +80,7 @@ export async function startMirror(settings: Settings, parts: MirrorParts): Promi
   });
   observer.watchMirror(() => {
     const { progress, counts } = mirror.replica.state;
-    return { readAt: progress.groupsReadAt, ...counts };
+    return { readAt: progress.groupsReadAt, fallsBehind: mirror.isLeader && mirror.fallsBehind, ...counts };
   });
   const storeViewFor = await store?.follow(mirror);
   await mirror.start();

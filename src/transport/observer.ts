@@ -22,6 +22,8 @@ export interface Observer {
 export interface MirrorMeasure {
   /** The start of the last whole sweep, in epoch milliseconds; 0 before the first. */
   readAt: number;
+  /** Sweeps cannot keep it within its maximum age. Only the replica that sweeps can tell. */
+  fallsBehind: boolean;
   groups: number;
   people: number;
   memberships: number;

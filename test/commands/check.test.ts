@@ -81,6 +81,15 @@ describe('--write', () => {
     ]).toEqual([[], []]);
   });
 
+  test.each([
+    ['move', /each moved/, {}],
+    ['stand still', /Leave it off/, { version: 'W/"1"', lastModified: '2020-01-01T00:00:00.000Z' }],
+  ])('says so when versions %s', async (_, verdict, marks) => {
+    const { check, proxy } = await startChecked();
+    proxy.edit(/GET \/Groups\/[^/]+$/, ({ meta }) => Object.assign(meta, marks));
+    expect((await check(['--write'])).detailOf('versions for MIRROR_TRUST_VERSIONS')).toMatch(verdict);
+  });
+
   test('names the setting when a filtered removal is ignored', async () => {
     const { env, proxy } = await startChecked(startScimmy);
     proxy.on(/PATCH/, (call, forward) =>

@@ -3,10 +3,12 @@ import { DirectoryError, rethrowUnlessDirectoryError } from '../../model/errors.
 import { chunked } from '../../model/lists.js';
 import type { Capabilities } from '../../scim/providers/profile.js';
 import { isRefusal } from '../../transport/failures.js';
+import type { TrialGroup } from './trial-group.js';
 import type { Trial, TrialState } from './trials.js';
 
 type RemovalForm = Capabilities['memberRemoval'];
 
+const MARKS = ['lastModified', 'version'] as const;
 const SMALLER_SIZES = [50, 25, 20, 10, 5, 2, 1];
 
 export function additionTrials({ capabilities }: TrialState): Trial[] {
@@ -52,6 +54,13 @@ export function removalTrials({ profile, capabilities }: TrialState): (Trial | f
       readsMembers: true,
       advice: '',
       run: whatMoves,
+    },
+    {
+      name: 'versions for MIRROR_TRUST_VERSIONS',
+      users: 2,
+      readsMembers: true,
+      advice: '',
+      run: marksBothChanges,
     },
     {
       name: 'remove a member who is not there',
@@ -115,22 +124,53 @@ async function removesOnlyOne(state: TrialState, form: RemovalForm): Promise<boo
 }
 
 /** Leaves the first user out of the group. */
-async function whatMoves({ group, userIds, workingRemoval }: TrialState): Promise<string> {
-  const [leaving = ''] = userIds;
+async function whatMoves(state: TrialState): Promise<string> {
+  const { group, userIds, workingRemoval } = state;
   if (!workingRemoval || !(await group.hold(userIds.slice(0, 2))))
     return 'It takes a working removal to tell.';
+  const moved = await marksMovedBy(group, () => removeFirstUser(state, workingRemoval));
+  state.removalIsMarked = isMarked(moved);
+  const verdicts = MARKS.map((name, index) => {
+    if (moved[index] === undefined) return `There is no \`${name}\`.`;
+    return `\`${name}\` ${moved[index] ? 'moves' : 'stays as it was'}.`;
+  });
+  return verdicts.join(' ');
+}
+
+/** Follows `whatMoves`, and leaves the first user out as it does. */
+async function marksBothChanges(state: TrialState): Promise<string> {
+  const { group, userIds, workingRemoval, removalIsMarked } = state;
+  if (!workingRemoval || removalIsMarked === undefined) return 'It takes a working removal to tell.';
+  const leaveOff = 'Leave it off: groups lack a version or a timestamp, or a member change moves neither.';
+  if (!removalIsMarked) return leaveOff;
+  const moved = await marksMovedBy(group, () => group.hold(userIds.slice(0, 2)));
+  await removeFirstUser(state, workingRemoval);
+  return isMarked(moved)
+    ? 'An addition and a removal each moved the version or the timestamp. Changes made elsewhere may not.'
+    : leaveOff;
+}
+
+async function removeFirstUser({ group, userIds: [id = ''] }: TrialState, form: RemovalForm): Promise<void> {
+  await group.remove([id], form);
+  await group.shows((now) => !now.includes(id));
+}
+
+/** For each of MARKS. Undefined for one that groups do not have. */
+async function marksMovedBy(
+  group: TrialGroup,
+  change: () => Promise<unknown>,
+): Promise<(boolean | undefined)[]> {
   const before = (await group.read())?.meta;
   // Some directories keep time to the second.
   if (before?.lastModified && !before.lastModified.includes('.'))
     await group.subject.session().budget.pause(1100);
-  await group.remove([leaving], workingRemoval);
-  await group.shows((now) => !now.includes(leaving));
+  await change();
   const after = (await group.read())?.meta;
-  const verdicts = (['lastModified', 'version'] as const).map((name) => {
-    if (after?.[name] === undefined) return `There is no \`${name}\`.`;
-    return `\`${name}\` ${after[name] === before?.[name] ? 'stays as it was' : 'moves'}.`;
-  });
-  return verdicts.join(' ');
+  return MARKS.map((name) => (after?.[name] === undefined ? undefined : after[name] !== before?.[name]));
+}
+
+function isMarked(moved: (boolean | undefined)[]): boolean {
+  return moved.includes(true) && !moved.includes(undefined);
 }
 
 async function howManyFit(state: TrialState): Promise<boolean | string> {

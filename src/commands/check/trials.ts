@@ -39,6 +39,8 @@ export interface TrialState {
   wasFoundByName: boolean;
   /** A form of removal that takes out only whom it names. */
   workingRemoval?: Capabilities['memberRemoval'];
+  /** Groups have a version and a timestamp, and a removal moved one of them. */
+  removalIsMarked?: boolean;
 }
 
 /** How many times the usual wait a rename is given to show. */

@@ -343,7 +343,7 @@ export async function surveyUsers(
   // Each page has a source of its own, which is then free to be collected.
   let source!: ReadSource;
   const pages = pagesOf((from: Listing['from']) =>
-    (source = open()).listUsers({ filter: true, from, first: PLAIN_PAGE, detailed: false }),
+    (source = open()).listUsers({ filter: true, from, first: PLAIN_PAGE, detailed: false, withMeta: true }),
   );
   for await (const page of pages) {
     await take(source, page.nodes);

@@ -114,7 +114,7 @@ export class Sweeps {
     const { state } = survey;
     if (state.progress.usersReadAt === 0) return;
     const list = async (listing: Listing): Promise<Page<User, TrailPosition>> => {
-      const page = await this.open().listUsers(listing);
+      const page = await this.open().listUsers({ ...listing, withMeta: true });
       const times = page.nodes.map(userChangedAt);
       if (times[0] !== 0 && times.every((time, index) => time <= (times[index - 1] ?? time))) return page;
       throw new DirectoryError('UNSUPPORTED', 'This directory does not sort users by their last change.');

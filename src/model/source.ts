@@ -149,6 +149,8 @@ export interface Listing {
   first: number;
   /** With the groups' members, or the users' groups. */
   detailed: boolean;
+  /** Users come with `meta` in `raw`, which is otherwise not asked for. */
+  withMeta?: boolean;
 }
 
 export interface MembersRequest {

@@ -73,7 +73,11 @@ export class LiveSource implements ReadSource, WriteSource {
 
   listUsers(listing: Listing): Promise<Page<User, TrailPosition>> {
     const { session } = this;
-    const wanted = userCollection(session, listing.detailed);
+    const users = userCollection(session, listing.detailed);
+    const attributes = listing.withMeta && users.query.attributes;
+    const wanted = attributes
+      ? { ...users, query: { ...users.query, attributes: `${attributes},meta` } }
+      : users;
     return session.dialect.listPage({ wanted, brief: userCollection(session, false) }, listing);
   }
 

@@ -2,7 +2,7 @@ import { describe, expect, test } from '@jest/globals';
 import { fittedPauseMs, peakAgeMs, remedies } from '../../src/mirror/pace.js';
 import { windowFor } from '../../src/transport/throttle.js';
 import { PATIENT, skip, takeClock } from '../support/clock.js';
-import { QUIET, startMirror } from '../support/mirror.js';
+import { CHANGES, QUIET, startMirror } from '../support/mirror.js';
 import * as op from '../support/operations.js';
 import { scimError } from '../support/proxy.js';
 import { asMembers, metric, startDirectory, times, until } from '../support/world.js';
@@ -23,7 +23,7 @@ describe('trusting versions', () => {
     prepare(proxy);
     const gateway = await startMirror(directory, settings);
     const cursor = await gateway.cursorNow();
-    const asOf = async () => Date.parse((await gateway.post('{ groupChanges { cursor } }')).extensions?.asOf);
+    const asOf = async () => Date.parse((await gateway.post(CHANGES, { after: cursor })).extensions?.asOf);
     return {
       ...directory,
       ...gateway,
@@ -126,7 +126,7 @@ describe('trusting versions', () => {
 
 describe('polls of users', () => {
   const POLLING = { ...QUIET, MIRROR_POLL_SECONDS: 0.02 };
-  const USER = 'query ($id: ID!) { user(id: $id) { displayName active } }';
+  const USER = 'query ($id: ID!) { directoryUser(id: $id) { displayName active } }';
   const pollsOf = (proxy, path) =>
     proxy.calls.filter((call) => call.path === path && call.query.sortBy === 'meta.lastModified').length;
   const morePolls = (proxy, path, count) => {
@@ -195,6 +195,22 @@ describe('polls of users', () => {
     store.users.set(before.id, before);
     await morePolls(proxy, '/Groups', 3);
     expect((await one(USER, { id: before.id })).active).toBe(false);
+  });
+
+  test('nor does a sweep that lags', async () => {
+    takeClock();
+    const { store, proxy, users, one, swept } = await startPeople(undefined, { MIRROR_REFRESH_SECONDS: 30 });
+    const before = { ...store.users.get(users[0]) };
+    const isActive = async () => (await one(USER, { id: before.id })).active;
+    change(store, before.id, { active: false });
+    await until(async () => !(await isActive()));
+    onPoll(proxy, () => scimError(400));
+    store.users.set(before.id, before);
+    await Promise.all([swept(), skip(31)]);
+    expect(await isActive()).toBe(false);
+    // What still stands after a minute is no lag.
+    await Promise.all([swept(), skip(31)]);
+    expect(await isActive()).toBe(true);
   });
 
   test.each([

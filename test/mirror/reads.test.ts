@@ -335,7 +335,9 @@ test('a poll finds a change between sweeps', async () => {
   const { one } = await startMirror(directory, { ...QUIET, MIRROR_POLL_SECONDS: 0.02 });
   directory.store.touch(Object.assign(directory.store.groups.get(id), { displayName: 'New' }));
   await until(async () => (await one(op.NAME, { id })).displayName === 'New');
-  expect(directory.proxy.calls.filter(({ path }) => path === '/Users')).toHaveLength(1);
+  expect(directory.proxy.calls.filter(({ path, query }) => path === '/Users' && !query.sortBy)).toHaveLength(
+    1,
+  );
 });
 
 test('one sweep that loses most members, or leaves a group out, changes nothing; two that agree do', async () => {

@@ -86,7 +86,9 @@ describe('--write', () => {
     ['stand still', /Leave it off/, { version: 'W/"1"', lastModified: '2020-01-01T00:00:00.000Z' }],
   ])('says so when versions %s', async (_, verdict, marks) => {
     const { check, proxy } = await startChecked();
-    proxy.edit(/GET \/Groups\/[^/]+$/, ({ meta }) => Object.assign(meta, marks));
+    proxy.edit(/Groups/, (body) => {
+      for (const { meta = {} } of body.Resources ?? [body]) Object.assign(meta, marks);
+    });
     expect((await check(['--write'])).detailOf('versions for MIRROR_TRUST_VERSIONS')).toMatch(verdict);
   });
 

@@ -13,14 +13,14 @@ describe('trusting versions', () => {
   const TRUSTING = { ...PATIENT, MIRROR_POLL_SECONDS: 3600, MIRROR_TRUST_VERSIONS: 'true' };
 
   /** Three groups that are too long to come inline, and a small one. */
-  async function startLarge({ settings = TRUSTING, marks = LONG_AGO, prepare = (_proxy) => {} } = {}) {
+  async function startLarge({ settings = TRUSTING, marks = LONG_AGO, prepare = undefined } = {}) {
     takeClock();
     const directory = await startDirectory();
     const { proxy, store } = directory;
     const [outsider, ...users] = directory.addUsers(511);
     const ids = times(3, (index) => directory.addGroup(`Large ${index}`, users, [], marks)).sort();
     const small = directory.addGroup('Small', users.slice(0, 2), [], LONG_AGO);
-    prepare(proxy);
+    prepare?.(proxy);
     const gateway = await startMirror(directory, settings);
     const cursor = await gateway.cursorNow();
     const asOf = async () => Date.parse((await gateway.post(CHANGES, { after: cursor })).extensions?.asOf);
@@ -55,7 +55,10 @@ describe('trusting versions', () => {
   test('reads each still group in turn, and one that moved at once', async () => {
     const { sweep, ids, store, membersOf, last, changes, errors } = await startLarge();
     expect([...(await sweep()), ...(await sweep()), ...(await sweep())].sort()).toEqual(ids);
-    for (const id of ids) (membersOf(id).delete(last), store.touch(store.groups.get(id)));
+    for (const id of ids) {
+      membersOf(id).delete(last);
+      store.touch(store.groups.get(id));
+    }
     await sweep();
     expect((await changes()).sort()).toEqual(ids.map((id) => ['MEMBER_REMOVED', id, last]));
     expect(errors()).toEqual([]);
@@ -99,7 +102,10 @@ describe('trusting versions', () => {
   test('a change between the list and the pages of members is not unmarked', async () => {
     const { sweep, proxy, ids, store, membersOf, last, errors, changes } = await startLarge();
     proxy.after(/GET \/Groups$/, () => {
-      for (const id of ids) (membersOf(id).delete(last), store.touch(store.groups.get(id)));
+      for (const id of ids) {
+        membersOf(id).delete(last);
+        store.touch(store.groups.get(id));
+      }
     });
     await sweep();
     expect(await changes()).toHaveLength(1);
@@ -140,7 +146,7 @@ describe('polls of users', () => {
   const change = (store, id, values) =>
     Object.assign(store.users.get(id), values, { lastModified: new Date().toISOString() });
 
-  async function startPeople(prepare = (_proxy) => {}, settings = {}) {
+  async function startPeople(prepare = undefined, settings = {}) {
     const directory = await startDirectory();
     const users = times(
       3,
@@ -149,7 +155,7 @@ describe('polls of users', () => {
           .id,
     );
     const id = directory.addGroup('Team', users);
-    prepare(directory.proxy);
+    prepare?.(directory.proxy);
     return {
       ...directory,
       users,
@@ -254,7 +260,10 @@ describe('the pace of sweeps', () => {
     directory.addGroup('Team', directory.addUsers(2));
     const slow = { seconds: 320, sweeps: 0 };
     directory.proxy.on(/GET \/Users$/, (call, forward) => {
-      if (call.query.sortBy !== 'meta.lastModified') (slow.sweeps++, skip(slow.seconds));
+      if (call.query.sortBy !== 'meta.lastModified') {
+        slow.sweeps++;
+        skip(slow.seconds);
+      }
       return forward();
     });
     const gateway = await startMirror(directory, { ...PATIENT, SCIM_TIMEOUT_SECONDS: 1000, ...settings });

@@ -42,7 +42,7 @@ export interface ChangedGroup {
 }
 
 const KEPT_MS = 86_400_000;
-const KEPT_CHANGES = 100_000;
+export const KEPT_CHANGES = 100_000;
 
 export class Feed {
   readonly batches: Batch[] = [];

@@ -10,6 +10,7 @@ import { pagesOf, type Page, type TrailPosition } from '../model/pages.js';
 import type { Group, User } from '../model/resources.js';
 import type { Listing, ReadSource } from '../model/source.js';
 import { GROUP_LIST, type Action, type ReadCommit } from './commits.js';
+import { inParts } from './commit-parts.js';
 import { momentOf } from './moment.js';
 import type { Replica } from './replica.js';
 import { groupKey } from './state.js';
@@ -208,7 +209,18 @@ export class Sweeps {
     const { base, startedAt, readings: groups } = survey;
     [survey.readings, survey.growth] = [[], 0];
     for (const id of survey.staleIds) this.staleIds.add(id);
-    if (groups.length > 0 || list) await this.commit(survey, { kind: 'read', base, startedAt, groups, list });
+    const parts = survey.state.isReady ? inParts(groups, survey.vanished) : [groups];
+    for (const part of parts) {
+      const isLast = part === parts.at(-1);
+      if (part.length > 0 || list)
+        await this.commit(survey, {
+          kind: 'read',
+          base,
+          startedAt,
+          groups: part,
+          list: isLast ? list : undefined,
+        });
+    }
     // A write may have come between the read and the commit, which then passed that group over.
     for (const { id } of groups)
       if ((survey.state.held.get(id)?.readAt ?? Infinity) < startedAt) this.staleIds.add(id);

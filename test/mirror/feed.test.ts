@@ -79,6 +79,29 @@ test.each([
   expect(feed.batches.slice(feed.indexAfter(positions[1]))).toHaveLength(2);
 });
 
+test('a sweep that finds thousands of changes tells each once, and no one who moved is ever out', async () => {
+  const directory = await startDirectory();
+  const people = directory.addUsers(3000);
+  const [from, to] = [directory.addGroup('From', people), directory.addGroup('To')];
+  const outer = directory.addGroup('Outer', [], [from, to]);
+  const gateway = await startMirror(directory, { MIRROR_REFRESH_SECONDS: 1, MIRROR_POLL_SECONDS: 3600 });
+  const cursor = await gateway.cursorNow();
+  await gateway.swept();
+  const { groups } = directory.store;
+  [groups.get(from).members, groups.get(to).members] = [new Map(), groups.get(from).members];
+  for (const id of [from, to]) directory.store.touch(groups.get(id));
+  await gateway.swept();
+  const memberChanges = async (variables) =>
+    (await gateway.follow(cursor, { first: 500, ...variables })).changes.filter((change) => change[2]);
+  const direct = await memberChanges({});
+  expect([direct.length, new Set(direct.map(String)).size, direct[0][0]]).toEqual([
+    6000,
+    6000,
+    'MEMBER_ADDED',
+  ]);
+  expect(await memberChanges({ groupIds: [outer], transitive: true })).toEqual([]);
+}, 40_000);
+
 test('the recipe in docs/mirror.md keeps a set of people right, through an expired cursor', async () => {
   const [, code] = /```js\n(.*?)```/s.exec(readFileSync(join(ROOT, 'docs/mirror.md'), 'utf8'));
   const followGroup = new Function(`${code}; return followGroup;`)();

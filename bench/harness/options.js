@@ -30,14 +30,17 @@ const FLAGS = {
 };
 
 export const USAGE = [
-  'Usage: node bench/run.js [flags]',
+  'Usage: npm run bench -- [workload…] [flags]',
+  'Named workloads warm up for 5 s and run 3 rounds, unless flags say otherwise.',
   ...Object.entries(FLAGS).map(
     ([name, flag]) => `  --${name.padEnd(12)} ${flag.help}${flag.default ? ` (${flag.default})` : ''}`,
   ),
 ].join('\n');
 
 export function readOptions() {
-  const { values } = parseArgs({
+  const { values, positionals, tokens } = parseArgs({
+    allowPositionals: true,
+    tokens: true,
     options: Object.fromEntries(
       Object.entries(FLAGS).map(([name, flag]) => [
         name,
@@ -45,6 +48,11 @@ export function readOptions() {
       ]),
     ),
   });
+  if (positionals.length > 0) {
+    const quick = { workloads: positionals.join(), warmup: '5', rounds: '3' };
+    for (const [flag, value] of Object.entries(quick))
+      if (!tokens.some(({ name }) => name === flag)) values[flag] = value;
+  }
 
   function among(flag, known) {
     const names = values[flag].split(',');

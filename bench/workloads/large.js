@@ -14,8 +14,9 @@ export async function run(track) {
     '## Large: 100 groups × 50 members',
     raceTable(results),
     targetTable([
-      ...speedTargets(results, { apollo: 2, mesh: 2.5, 'openapi-to-graphql': 1.5 }),
+      ...speedTargets(results, { apollo: 2, mesh: 2.5, 'openapi-to-graphql': 2 }),
       ...mirrorTarget(results, 3),
+      ...speedTargets(results, { proxy: 1 }, 'mirror'),
     ]),
   );
 }

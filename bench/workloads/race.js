@@ -64,14 +64,16 @@ export const raceTable = (results) =>
   );
 
 /** `factors`: how many times each peer's rate the gateway must reach; null to give the ratio alone. */
-export function speedTargets(results, factors) {
+export function speedTargets(results, factors, ours = 'gateway') {
   return Object.entries(factors)
-    .filter(([name]) => results.gateway && results[name])
+    .filter(([name]) => results[ours] && results[name])
     .map(([name, factor]) => {
       const { title, rates } = results[name];
-      const ratio = median(results.gateway.rates) / median(rates);
+      const ratio = median(results[ours].rates) / median(rates);
       return {
-        target: factor ? `≥ ${factor}× ${title}` : `Close to ${title}`,
+        target: factor
+          ? `${ours === 'mirror' ? 'From the mirror, ' : ''}≥ ${factor}× ${title}`
+          : `Close to ${title}`,
         measured: `${figure(ratio)}×`,
         met: factor ? ratio >= factor : undefined,
       };

@@ -14,7 +14,7 @@ export async function run(track) {
     "## Small: one group's name",
     raceTable(results),
     targetTable([
-      ...speedTargets(results, { apollo: 1.2, mesh: 1.5, 'openapi-to-graphql': null, got: null }),
+      ...speedTargets(results, { apollo: 1.2, mesh: 1.5, 'openapi-to-graphql': null, got: 0.8 }),
       ...mirrorTarget(results, 1),
     ]),
   );

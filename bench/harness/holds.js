@@ -1,10 +1,14 @@
 // Loaded into the gateway with --import. At each SIGUSR2 it writes the event loop's longest pause since the last.
-// A pause in which the process used no processor was the machine's doing, so the longest by that measure is given too.
-import { renameSync, writeFileSync } from 'node:fs';
+// A busy machine makes pauses too, so the longest in the thread's own processor time is given beside it.
+import { existsSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
 
+const THREAD_TIMES = '/proc/thread-self/schedstat';
+const hasThreadTimes = existsSync(THREAD_TIMES);
+
+/** Only Linux tells a thread's time. Elsewhere both clocks are the wall's. */
 function now() {
-  const { user, system } = process.cpuUsage();
-  return { wall: performance.now(), cpu: (user + system) / 1000 };
+  const wall = performance.now();
+  return { wall, cpu: hasThreadTimes ? parseInt(readFileSync(THREAD_TIMES, 'utf8')) / 1e6 : wall };
 }
 
 let last = now();
@@ -12,10 +16,7 @@ let longest = { wall: 0, cpu: 0 };
 
 function look() {
   const time = now();
-  const wall = time.wall - last.wall;
-  // The collector's threads can add up to more than the time that passed.
-  const cpu = Math.min(wall, time.cpu - last.cpu);
-  longest = { wall: Math.max(longest.wall, wall), cpu: Math.max(longest.cpu, cpu) };
+  for (const clock of ['wall', 'cpu']) longest[clock] = Math.max(longest[clock], time[clock] - last[clock]);
   last = time;
 }
 

@@ -1,4 +1,4 @@
-// Whole walks on the mirror at two sizes. Each is timed once, from its first page, so that nothing is kept for it.
+// Whole walks on the mirror at two sizes. Each is timed from its first page, when nothing is kept for it yet.
 import { existsSync, readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -124,7 +124,7 @@ function walksOf({ people, groups, everyone, chain, spares }, client) {
       const pathOf = async () => (await ask(query)).groupRoles.flatMap(({ path }) => idsOf(path));
       return [() => repeated(pathOf), timesOver(idsOf(chain).reverse())];
     },
-    'The feed, as the chain is nested': () => followers(1, chain[0], chainLevels),
+    'The feed, as the chain is nested': () => followers(3, chain[0], chainLevels),
     'The feed, as everyone is nested: 1 follower': () => followers(1, everyone, sortedIds),
     'The feed, as everyone is nested: 10 followers': () => followers(10, everyone, sortedIds),
     // The mirror pages by id once the gateway has added someone.
@@ -184,7 +184,9 @@ export async function run(track) {
     measured: `${figure(ratio)}×`,
     met: ratio <= MAX_TIME_RATIO,
   });
-  const [one, ten] = names.filter((name) => name.includes('follower')).map((name) => large[name].ms);
+  const [one, ten] = names
+    .filter((name) => name.includes('everyone is nested'))
+    .map((name) => large[name].ms);
   const hold = Math.max(...names.map((name) => large[name].hold.wall));
   return paragraphs(
     '## Scale: whole walks at ten times the people, the depth and the followers',

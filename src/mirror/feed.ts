@@ -136,12 +136,13 @@ export async function pageOfChanges(
     const mayGoOn = !isNested || payForBatch();
     const alreadyPassed = index === 0 ? (after.within?.passed ?? 0) : 0;
     for (let passed = alreadyPassed, change; (change = changes.at(passed)); passed++) {
-      if (wanted && !wanted.has(change.groupId)) continue;
+      const { kind, groupId, member } = change;
+      if (wanted && !wanted.has(groupId)) continue;
       if (nodes.length === first) {
         if (passed > 0) position = { ...place, within: { passed, view } };
         return { nodes, position, hasMore: true };
       }
-      nodes.push({ ...change, observedAt: batch.at, groupIsGone: !state.held.has(change.groupId) });
+      nodes.push({ kind, groupId, member, observedAt: batch.at, groupIsGone: !state.held.has(groupId) });
     }
     position = place;
     if (!mayGoOn) return { nodes, position, hasMore: index + 1 < batches.length };

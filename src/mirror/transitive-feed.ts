@@ -6,7 +6,7 @@
 //
 // The invariant: replaying the result on a wanted group's transitive members gives its transitive members after
 // the batch, and never adds someone who is there or removes someone who is not.
-import type { Change, ChangeKind } from '../model/changes.js';
+import type { Change } from '../model/changes.js';
 import { byCodeUnit } from '../model/lists.js';
 import { memberKey, type Member } from '../model/resources.js';
 import { filterInSteps, isTimeToYield, sortInSteps, type Steps } from '../model/steps.js';
@@ -28,8 +28,8 @@ export class ChangeList {
   }
 
   at(index: number): Change | undefined {
-    const [event, member] = [this.events[index], this.members[index]];
-    return event && member ? { ...event, member } : event;
+    const event = this.events[index];
+    return event && { kind: event.kind, groupId: event.groupId, member: this.members[index] };
   }
 }
 
@@ -44,7 +44,10 @@ export class TransitiveBatch {
   /** How many members of nested groups were looked through. */
   examined = 0;
   private effort = 0;
-  private readonly events = new Map<string, Change>();
+  private readonly events = {
+    MEMBER_ADDED: new Map<string, Change>(),
+    MEMBER_REMOVED: new Map<string, Change>(),
+  };
 
   constructor(
     private readonly past: Past,
@@ -150,10 +153,10 @@ export class TransitiveBatch {
     return ofGroup.get(groupId) as Set<string>;
   }
 
-  private event(kind: ChangeKind, groupId: string): Change {
-    const key = `${kind} ${groupId}`;
-    if (!this.events.has(key)) this.events.set(key, { kind, groupId });
-    return this.events.get(key) as Change;
+  private event(kind: 'MEMBER_ADDED' | 'MEMBER_REMOVED', groupId: string): Change {
+    const events = this.events[kind];
+    if (!events.has(groupId)) events.set(groupId, { kind, groupId });
+    return events.get(groupId) as Change;
   }
 
   private isTired(): boolean {

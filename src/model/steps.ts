@@ -2,7 +2,7 @@
 //
 // Many short runs in a row hold the event loop up as one long one does, so all runs share one clock. Once it is
 // up they stand in line, and each turn of the loop takes one of them. Work that is done in time waits for nothing.
-import { setImmediate as nextTurn } from 'node:timers/promises';
+import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 
 export type Steps<Result = void> = Generator<void, Result>;
 
@@ -46,7 +46,8 @@ function isBreakDue(): boolean {
 }
 
 function startClock(): number {
-  void nextTurn().then(() => (runBeganAt = undefined));
+  // Timers come before requests are read, so a request with little to do does not stand behind the long runs.
+  void sleep(0).then(() => (runBeganAt = undefined));
   return (runBeganAt = performance.now());
 }
 

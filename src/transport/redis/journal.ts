@@ -1,4 +1,11 @@
-// The journal as a Redis stream, with its snapshot in a list. docs/mirror.md describes the keys.
+// The journal as a Redis stream, with its snapshot in a list. The keys are a released format. After the prefix and a
+// hash of the organization, they are:
+//
+//   journal    A stream. Each entry's `commit` is gzipped JSON, as in mirror/commits.ts.
+//   snapshot   A list: the id of the last entry that it covers, then gzipped JSON parts, as in mirror/snapshot.ts.
+//   server     The `run_id` of the Redis that last held the journal. Without the right to run INFO, every start
+//              after all replicas were down counts as a failover.
+//   sweeper    The lease of the replica that sweeps.
 import { randomUUID } from 'node:crypto';
 import { promisify } from 'node:util';
 import { gunzip, gzip } from 'node:zlib';

@@ -5,7 +5,7 @@
 // the mirror's own: what the store has and the mirror lacks is a removal only once a read by id agrees, and older
 // news never replaces newer. A group that fails either test stays as it is, and is tried again after each sweep.
 import type { Moment } from '../mirror/moment.js';
-import { isTimeToYield, runInSteps, type Steps } from '../mirror/steps.js';
+import { isTimeToYield, runInSteps, type Steps } from '../model/steps.js';
 import type { Change } from '../model/changes.js';
 import { DirectoryError, rethrowUnlessDirectoryError } from '../model/errors.js';
 import { changesBetween, stateOf } from '../model/group-state.js';

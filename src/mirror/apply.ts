@@ -18,7 +18,7 @@ import { applyEdit, editBetween, type Edit, type Likeness } from './edits.js';
 import { Feed, type ChangedGroup } from './feed.js';
 import type { Expectation } from './pending-writes.js';
 import { groupKey, type HeldGroup, type MirrorState } from './state.js';
-import { isTimeToYield, type Steps } from './steps.js';
+import { isTimeToYield, type Steps } from '../model/steps.js';
 
 export function* applyCommit(state: MirrorState, commit: Commit): Steps {
   const { progress, isReady } = state;

@@ -7,7 +7,7 @@
 //
 // The invariant: `applyEdit(before, editBetween(before, after))` is `after`, in order and in all that `isSame`
 // compares. An edit names places, so it fits only the list that it was worked out against.
-import { isTimeToYield, type Steps } from './steps.js';
+import { isTimeToYield, type Steps } from '../model/steps.js';
 
 /** A run of the old list's items. */
 type Run = [start: number, count: number];

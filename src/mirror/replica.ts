@@ -12,7 +12,7 @@ import type { Action, Commit } from './commits.js';
 import { Feed } from './feed.js';
 import { restorePart, snapshotOf } from './snapshot.js';
 import { MirrorState } from './state.js';
-import { runInSteps } from './steps.js';
+import { runInSteps } from '../model/steps.js';
 
 const COMMITS_PER_SNAPSHOT = 2000;
 /** Entries and the feed name people, whom a quiet journal would keep for longer than the history may. */

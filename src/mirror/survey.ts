@@ -25,7 +25,7 @@ import {
 import type { Action, GroupReading } from './commits.js';
 import { applyEdit, editBetween, type Edit } from './edits.js';
 import { MEMBERS, type MirrorState } from './state.js';
-import { isTimeToYield, runInSteps, type Steps } from './steps.js';
+import { isTimeToYield, runInSteps, type Steps } from '../model/steps.js';
 import { userChangedAt, type UserTimes } from './user-times.js';
 import { standsStill } from './version-trust.js';
 

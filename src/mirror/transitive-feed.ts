@@ -79,7 +79,7 @@ export class TransitiveBatch {
           affected.get(key),
         );
       }
-      if (this.isTired()) yield* this.rest();
+      if (this.isRestDue()) yield* this.rest();
     }
 
     for (const change of ofGroups) if (change.kind === 'GROUP_DELETED') changes.push(change);
@@ -101,13 +101,13 @@ export class TransitiveBatch {
       const wasWanted = (before.ofGroup.get(groupId) ?? (yield* this.extend(before, groupId))).size > 0;
       const isWanted = (after.ofGroup.get(groupId) ?? (yield* this.extend(after, groupId))).size > 0;
       if (member && (wasWanted || isWanted)) take(member);
-      if (this.isTired()) yield* this.rest();
+      if (this.isRestDue()) yield* this.rest();
     }
     for (const id of nestedIds) {
       for (const member of this.past.membersSince(this.batch, id)) {
         take(member);
         this.examined++;
-        if (this.isTired()) yield* this.rest();
+        if (this.isRestDue()) yield* this.rest();
       }
     }
     return found;
@@ -119,7 +119,7 @@ export class TransitiveBatch {
     for (const holderId of [...holderIds]) {
       for (const id of reach.ofGroup.get(holderId) ?? (yield* this.extend(reach, holderId))) {
         wantedIds.add(id);
-        if (this.isTired()) yield* this.rest();
+        if (this.isRestDue()) yield* this.rest();
       }
     }
     return wantedIds;
@@ -139,7 +139,7 @@ export class TransitiveBatch {
         if (known) for (const wantedId of known) handed.push([id, wantedId]);
         else if (!childIds.get(holderId)?.push(id)) childIds.set(holderId, [id]);
       }
-      if (this.isTired()) yield* this.rest();
+      if (this.isRestDue()) yield* this.rest();
     }
     for (const id of childIds.keys()) ofGroup.set(id, new Set());
     for (let next; (next = handed.pop());) {
@@ -148,7 +148,7 @@ export class TransitiveBatch {
       if (reached.has(wantedId)) continue;
       reached.add(wantedId);
       for (const childId of childIds.get(id) ?? []) handed.push([childId, wantedId]);
-      if (this.isTired()) yield* this.rest();
+      if (this.isRestDue()) yield* this.rest();
     }
     return ofGroup.get(groupId) as Set<string>;
   }
@@ -159,7 +159,7 @@ export class TransitiveBatch {
     return events.get(groupId) as Change;
   }
 
-  private isTired(): boolean {
+  private isRestDue(): boolean {
     return isTimeToYield(this.effort++);
   }
 

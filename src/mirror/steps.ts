@@ -1,1 +1,0 @@
-export { isTimeToYield, runInSteps, type Steps } from '../model/steps.js';

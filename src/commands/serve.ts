@@ -39,7 +39,9 @@ function describeDirectory(settings: Settings): string {
 /** Repeats are ignored, because npm passes on a Ctrl+C that the terminal has sent here already. */
 function stopOnSignal(stop: () => Promise<void>): void {
   let stopping: Promise<void> | undefined;
-  const stopOnce = (): void => void (stopping ??= stop());
+  const stopOnce = (): void => {
+    stopping ??= stop();
+  };
   for (const signal of ['SIGTERM', 'SIGINT']) process.on(signal, stopOnce);
   // npm and npx pass a signal only to the shell in between, which dies and leaves this process running.
   if (process.env.npm_lifecycle_event) {

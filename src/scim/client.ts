@@ -69,7 +69,11 @@ export function walksInScope({ walks }: ScimClient, scope: string | undefined): 
   const store = scope === undefined ? undefined : walks;
   return {
     get: (key) => store?.get(`${scope} ${key}`),
-    set: (key, walk, size) => void store?.set(`${scope} ${key}`, walk, { size }),
-    delete: (key) => void store?.delete(`${scope} ${key}`),
+    set(key, walk, size) {
+      store?.set(`${scope} ${key}`, walk, { size });
+    },
+    delete(key) {
+      store?.delete(`${scope} ${key}`);
+    },
   };
 }

@@ -128,8 +128,9 @@ export class ScimSession {
    * cached or shared read but one that was made for the same version: an older list could be written back.
    */
   readMembersFor({ id, meta: { version }, inline }: Group): void {
-    if (version !== undefined && !inline?.complete)
-      (this.versionsByPath ??= new Map<string, string>()).set(resourcePath('Groups', id), version);
+    if (version === undefined || inline?.complete) return;
+    this.versionsByPath ??= new Map();
+    this.versionsByPath.set(resourcePath('Groups', id), version);
   }
 
   /** Equal for requests that may share results: one credential, and no write in between. */

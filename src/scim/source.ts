@@ -98,8 +98,8 @@ export class LiveSource implements ReadSource, WriteSource {
       );
     } catch (error) {
       const { status = 0 } = rethrowUnlessDirectoryError(error).details;
-      if (!hasCode(error, 'NOT_FOUND', 'BAD_USER_INPUT', 'UNSUPPORTED') && (status < 300 || status > 399))
-        throw error;
+      const isRedirect = status >= 300 && status < 400;
+      if (!isRedirect && !hasCode(error, 'NOT_FOUND', 'BAD_USER_INPUT', 'UNSUPPORTED')) throw error;
       throw new DirectoryError('UNSUPPORTED', `This directory does not say at ${path} whose token this is.`);
     }
   }

@@ -117,7 +117,10 @@ function createDocumentStore(): Options['documentStore'] {
   });
   return {
     get: (key) => Promise.resolve(documents.get(key)),
-    set: (key, document) => Promise.resolve(void documents.set(key, document)),
+    set(key, document) {
+      documents.set(key, document);
+      return Promise.resolve();
+    },
     delete: (key) => Promise.resolve(documents.delete(key)),
   };
 }

@@ -27,7 +27,8 @@ export function assembleGateway(settings: Settings, logger: Logger): Gateway {
   return {
     async listen() {
       if (stopping) throw new Error('This gateway was stopped. Create another.');
-      const { url } = await (starting ??= start(settings, logger));
+      starting ??= start(settings, logger);
+      const { url } = await starting;
       return { url };
     },
     stop() {

@@ -177,9 +177,8 @@ function userNameIn(payload: JWTPayload, claim: string): Caller['userName'] {
   const name = payload[claim];
   if (typeof name !== 'string') return { problem: `The JWT has no "${claim}" claim to name the caller.` };
   // A UPN is assigned by the directory. Any other name may be one that the person chose along with the address.
-  return claim !== 'upn' && [payload.email_verified, payload.xms_edov].some(isFalse)
-    ? { problem: "The JWT says that the caller's address is not verified." }
-    : name;
+  const isUnverified = claim !== 'upn' && [payload.email_verified, payload.xms_edov].some(isFalse);
+  return isUnverified ? { problem: "The JWT says that the caller's address is not verified." } : name;
 }
 
 /** Some issuers send a flag as text, or as a number. */

@@ -124,11 +124,11 @@ function lookAtStore<Measure>(
   let asking: Promise<boolean> | undefined;
   return async () => {
     asking ??= measure()
-      .then((measured) => (last = measured ?? last))
-      .then(
-        () => true,
-        () => false,
-      )
+      .then((measured) => {
+        last = measured ?? last;
+        return true;
+      })
+      .catch(() => false)
       .finally(() => (asking = undefined));
     const isUp = await Promise.race([asking, sleep(STORE_PATIENCE_MS, false, { ref: false })]);
     return { ...last, isUp };

@@ -70,7 +70,7 @@ export function createReporter(logger: Logger, metrics: Metrics): Reporter {
     const { errorCodes } = answer;
     // The usual first step of a persisted query: the client sends the text next.
     if (errorCodes[0] === 'PERSISTED_QUERY_NOT_FOUND') return;
-    const outcome = errorCodes.length === 0 ? 'ok' : didSomething(answer, usage) ? 'partial' : 'error';
+    const outcome = outcomeOf(answer, usage);
     metrics.answered(answer.type, outcome, elapsedMs / 1000);
     logger[outcome === 'ok' ? 'info' : 'warn'](
       {
@@ -98,6 +98,11 @@ function errorCodesOf({ errors = [] }: FormattedExecutionResult, { writes }: Usa
       ...writes.flatMap(({ errorCodes }) => errorCodes),
     ]),
   ];
+}
+
+function outcomeOf(answer: Answer, usage: Usage): 'ok' | 'partial' | 'error' {
+  if (answer.errorCodes.length === 0) return 'ok';
+  return didSomething(answer, usage) ? 'partial' : 'error';
 }
 
 function didSomething({ type, result }: Answer, { writes }: Usage): boolean {

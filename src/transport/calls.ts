@@ -152,8 +152,11 @@ export class CallRunner {
 
 /** Before it takes a slot, so that no caller queues behind it. */
 async function waitForShare(call: Call, share: Throttle): Promise<void> {
-  for (let waitMs; !call.cancellation?.isCancelled && (waitMs = await share.take(call.credential.key)) > 0;)
+  while (!call.cancellation?.isCancelled) {
+    const waitMs = await share.take(call.credential.key);
+    if (waitMs <= 0) return;
     await pause(waitMs, call);
+  }
 }
 
 /** Ends early when cancelled; the next wait for a turn then stops the call. */

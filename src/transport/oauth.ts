@@ -24,7 +24,7 @@ const MAX_REFRESH_MARGIN_MS = 3_600_000;
 const PAUSE_AFTER_FAILURE_MS = 5000;
 const SHORTEST_LIFETIME_MS = 60_000;
 const HOUR_MS = 3_600_000;
-/** The wait before a refused token is replaced, by how many were replaced of late. After these, an hour. */
+/** How long after the last replacement a refused token may be replaced, by `replaced.count`. Past these, an hour. */
 const REPLACEMENT_PAUSES_MS = [0, 5, 60, 300, 900, 1800].map((seconds) => seconds * 1000);
 const TOKEN_LIMIT = 'tokenlimit_reached';
 
@@ -89,8 +89,10 @@ export function clientCredentials(
  * Renews ahead of expiry and after a refusal, one renewal at a time.
  *
  * A Webex account may hold 750 tokens of 14 days each, and a directory that refuses every token would use them
- * up. So each replacement lengthens the wait for the next by a step, and each hour without one takes a step
- * back: in the long run, one token an hour. Meanwhile the refused token is still sent, in case it works again.
+ * up. So the first refused token is replaced at once, the next no sooner than 5 seconds later, then after 1, 5,
+ * 15 and 30 minutes, and from then on after an hour. Each full hour between two replacements takes one step
+ * back. Meanwhile the refused token is still sent, in case it works again. A token that may simply have expired
+ * is replaced at once, and does not count.
  */
 function renewingCredential(key: string, buyToken: () => Promise<JsonObject>): Credential {
   let current:
@@ -116,13 +118,14 @@ function renewingCredential(key: string, buyToken: () => Promise<JsonObject>): C
 
   function refresh(): Promise<string> {
     if (pause && Date.now() < pause.until) return Promise.reject(pause.error);
-    return (refreshing ??= exchange()
+    refreshing ??= exchange()
       .catch((error: DirectoryError) => {
         const pauseMs = Math.max(PAUSE_AFTER_FAILURE_MS, (error.details?.retryAfter ?? 0) * 1000);
         pause = { error, until: Date.now() + pauseMs };
         throw error;
       })
-      .finally(() => (refreshing = undefined)));
+      .finally(() => (refreshing = undefined));
+    return refreshing;
   }
 
   return {

@@ -15,6 +15,13 @@ import { listing, type Subject } from './subject.js';
 /** Several pages on most directories. */
 const WALK_LENGTH = 250;
 
+const HOW_LISTS_ARE_PAGED = {
+  index: 'Pages by index',
+  cursor: 'Pages by cursor',
+  offeredCursor: 'Pages by cursor',
+  unpaged: 'Sends one page only',
+};
+
 const HOW_MEMBERS_ARE_READ: Record<NonNullable<MemberFacts['route']>, string> = {
   group: 'Each group lists them.',
   selection: 'A group lists them only when `attributes` names them.',
@@ -61,8 +68,7 @@ async function checkPaging(subject: Subject, kind: ResourceKind): Promise<Result
   if (nodes.length < 3) return ['skipped', 'It takes three entries to try.'];
   const second = await list(1, 2);
   const { paging, totals } = subject.session().facts.list(kind);
-  const style =
-    paging.style === 'unpaged' ? 'Sends one page only' : paging.style ? 'Pages by cursor' : 'Pages by index';
+  const style = HOW_LISTS_ARE_PAGED[paging.style ?? 'index'];
   if (!hasNextPage && totalCount !== null && totalCount !== nodes.length) {
     const advice = 'If the list was changing, run the check again.';
     return ['failed', `It counts ${totalCount} but lists ${nodes.length}.`, advice];
@@ -89,8 +95,12 @@ async function checkFilters(subject: Subject, kind: ResourceKind, ids: string[])
     ),
     ...([{ op: 'pr', path }, allOf([term, term]), anyOf([term, term]), negate(term)] as FilterNode[]),
   ];
-  const [working, broken]: [string[], string[]] = [[], []];
-  for (const filter of filters) ((await filterWorks(collection, filter)) ? working : broken).push(filter.op);
+  const working: string[] = [];
+  const broken: string[] = [];
+  for (const filter of filters) {
+    if (await filterWorks(collection, filter)) working.push(filter.op);
+    else broken.push(filter.op);
+  }
   const fallback = collection.session.profile.hasFixedCapabilities
     ? 'A search that needs those is an error.'
     : 'For those, the gateway reads the list and searches it itself.';

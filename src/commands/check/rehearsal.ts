@@ -43,7 +43,10 @@ export async function findSettings(state: TrialState, stop: AbortSignal): Promis
   for (const [name] of candidates.toReversed()) {
     const without = Object.fromEntries(Object.entries(lines).filter(([other]) => other !== name));
     const failures = Object.keys(without).length > 0 ? await run(without) : asConfigured;
-    if (failures.length <= remaining.length) [lines, remaining] = [without, failures];
+    if (failures.length <= remaining.length) {
+      lines = without;
+      remaining = failures;
+    }
   }
   return remaining.length < asConfigured.length
     ? { asConfigured, remaining, lines }

@@ -81,7 +81,8 @@ export function trialsFor(state: TrialState): Trial[] {
       readsMembers: capabilities.patch,
       advice: 'The gateway then replaces a group by PATCH.',
       async run({ group, userIds }) {
-        const [name, wanted] = [group.newName(), userIds.slice(0, 1)];
+        const name = group.newName();
+        const wanted = userIds.slice(0, 1);
         await group.put(name, wanted);
         return (
           (await group.shows((now) => now.join() === wanted.join())) &&
@@ -138,9 +139,10 @@ async function refusesStaleVersion({ group }: TrialState): Promise<boolean | str
   if (version === undefined) return 'Groups have no version, so `ifVersion` is UNSUPPORTED.';
   await group.edit((editor) => editor.setFields({ displayName: group.newName() }));
   try {
-    await group.edit(
-      (editor) => (editor.requireVersion(version), editor.setFields({ displayName: group.newName() })),
-    );
+    await group.edit((editor) => {
+      editor.requireVersion(version);
+      return editor.setFields({ displayName: group.newName() });
+    });
     return false;
   } catch (error) {
     if (hasCode(error, 'VERSION_MISMATCH')) return true;

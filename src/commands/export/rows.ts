@@ -67,14 +67,14 @@ export async function readRows(job: Job, groups: Group[], transitive: boolean): 
     };
   }
 
-  return (function* () {
+  function* sortedRows(): Generator<ExportRow> {
+    const nameIn = (row: ExportRow): string => row.name ?? row.userName ?? '';
     for (const [index, group] of ordered.entries()) {
       const rows = (lists[index] ?? []).map((membership) => rowOf(group, membership));
-      yield* rows.sort((left, right) =>
-        compareNames(left.name ?? left.userName ?? '', right.name ?? right.userName ?? ''),
-      );
+      yield* rows.sort((left, right) => compareNames(nameIn(left), nameIn(right)));
     }
-  })();
+  }
+  return sortedRows();
 }
 
 async function directMembers(directory: Directory, group: Group): Promise<Membership[]> {

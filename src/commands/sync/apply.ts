@@ -155,24 +155,26 @@ async function applyBatches(run: Run, plan: GroupPlan, ledger: Ledger): Promise<
   const adding = new Batches(idsOf(plan.add), (ids) => send(asAdditions(ids)), progress);
   const removing = new Batches(idsOf(plan.remove), (remove) => send({ add: [], remove }), progress);
   await adding.sendAll();
-  const lacksProof = adding.stall && !progress.hasAny;
+  const stalledBeforeAnyChange = adding.stall && !progress.hasAny;
   // The plan that passed the limits did not leave the group empty.
   const wouldBeEmpty = plan.add.length > 0 && plan.unchanged + result.added.length === 0;
   if (!adding.failure && !wouldBeEmpty) await removing.sendAll();
-  if (lacksProof && progress.hasAny && !removing.failure) await adding.sendAll();
+  // A removal has shown that the group can be written, so the additions get another try.
+  if (stalledBeforeAnyChange && progress.hasAny && !removing.failure) await adding.sendAll();
 
   for (const id of [...result.added, ...result.removed]) unchecked.delete(id);
   if (unchecked.size > 0) await readBack(run, plan, ledger, unchecked, result);
   const done = new Set([...result.added, ...result.removed]);
 
-  const [failure, stall] = [adding.failure ?? removing.failure, adding.stall ?? removing.stall];
+  const failure = adding.failure ?? removing.failure;
+  const stall = adding.stall ?? removing.stall;
   result.failure = failure ?? stall;
   // No one is to blame for what a group does to everyone.
   if (!stall || progress.hasAny)
     result.refused = [...adding.refused, ...removing.refused].filter(({ id }) => !done.has(id));
   run.isStopped = failure !== undefined;
   run.hasProgressed ||= progress.hasAny;
-  if (!run.hasProgressed) weighCredential(run, result);
+  if (!run.hasProgressed) stopIfNoGroupTakesChanges(run, result);
 
   return { ...result, pending: result.pending.filter((id) => !done.has(id)) };
 }
@@ -190,7 +192,8 @@ async function readBack(
     const members = new Set(idsOf(await peopleIn(directory, group.id)));
     const added = idsOf(add).filter((id) => ids.has(id) && members.has(id));
     const removed = idsOf(remove).filter((id) => ids.has(id) && !members.has(id));
-    [result.added, result.removed] = [result.added.concat(added), result.removed.concat(removed)];
+    result.added = result.added.concat(added);
+    result.removed = result.removed.concat(removed);
     ledger.of(group.id).markDone([...added, ...removed]);
   } catch (error) {
     rethrowUnlessDirectoryError(error);
@@ -198,12 +201,18 @@ async function readBack(
   }
 }
 
-/** One person who is refused by many groups says nothing about the credential, and counts once. */
-function weighCredential(run: Run, result: GroupResult): void {
+/**
+ * Until the directory has taken a change, the credential may lack the right to write, so the run stops at
+ * MAX_CLOSED_GROUPS. A group counts as closed if its work stalled (see batches.ts), or if it answered 403 for
+ * someone new: one person who is refused by many groups says nothing about the credential.
+ */
+function stopIfNoGroupTakesChanges(run: Run, result: GroupResult): void {
   const forbidden = result.refused.filter(({ id, code }) => code === 'FORBIDDEN' && !run.refusedIds.has(id));
   for (const { id } of forbidden) run.refusedIds.add(id);
   const cause = result.failure ?? forbidden[0];
-  if (!cause || run.isStopped || ++run.closedGroups < MAX_CLOSED_GROUPS) return;
+  if (!cause || run.isStopped) return;
+  run.closedGroups++;
+  if (run.closedGroups < MAX_CLOSED_GROUPS) return;
   run.isStopped = true;
   result.failure = {
     code: cause.code,

@@ -34,10 +34,11 @@ export interface Progress {
 
 export const BATCH_SIZE = 500;
 /** It takes ten refusals to get from a full batch down to its first person. */
-const PATIENCE = 12;
+const MAX_REFUSALS_IN_A_ROW = 12;
+/** How many people are tried alone before the work is given up. */
 const PROBES = 3;
-/** So few are all tried alone, rather than given up. */
-const FEW = 20;
+/** With no more than this many left, all of them are tried alone. */
+const PROBE_ALL_UP_TO = 20;
 
 export class Batches {
   readonly refused: Refused[] = [];
@@ -58,7 +59,8 @@ export class Batches {
 
   /** After a stall, it goes on with those who are left. */
   async sendAll(): Promise<void> {
-    [this.stall, this.refusalsInARow] = [undefined, 0];
+    this.stall = undefined;
+    this.refusalsInARow = 0;
     for (const batch of chunked([...this.todo], BATCH_SIZE)) await this.settle(batch);
   }
 
@@ -85,7 +87,10 @@ export class Batches {
     const { failure, refusal } = attempt;
     const left = new Set(attempt.left);
     for (const id of ids) if (!left.has(id)) this.todo.delete(id);
-    if (left.size < ids.length) [this.progress.hasAny, this.refusalsInARow] = [true, 0];
+    if (left.size < ids.length) {
+      this.progress.hasAny = true;
+      this.refusalsInARow = 0;
+    }
     if (!failure || !refusal) return attempt;
     this.refusalsInARow++;
     const [id] = ids;
@@ -93,12 +98,22 @@ export class Batches {
     return attempt;
   }
 
+  /**
+   * Whether to go on halving after this refusal. A 403 is mostly about the group or the credential, so it passes
+   * only if the group has taken a change in this run and there were fewer than MAX_REFUSALS_IN_A_ROW. For any
+   * other refusal, one of the two is enough. Failing that, people are tried alone, and the work goes on if one
+   * of them passes or no one is left.
+   */
   private async isAboutPeople(refusal: DirectoryError): Promise<boolean> {
-    const [{ hasAny }, isPatient] = [this.progress, this.refusalsInARow < PATIENCE];
-    // A 403 is mostly about the group or the credential, so it needs proof at once, and again later.
-    if (hasCode(refusal, 'FORBIDDEN') ? hasAny && isPatient : hasAny || isPatient) return true;
-    // From far apart, since those who are refused often stand together in a file.
-    const parts = chunked([...this.todo], this.todo.size <= FEW ? 1 : Math.ceil(this.todo.size / PROBES));
+    const hasTakenChange = this.progress.hasAny;
+    const isUnderLimit = this.refusalsInARow < MAX_REFUSALS_IN_A_ROW;
+    const needsNoProbe = hasCode(refusal, 'FORBIDDEN')
+      ? hasTakenChange && isUnderLimit
+      : hasTakenChange || isUnderLimit;
+    if (needsNoProbe) return true;
+    // The last of each part is tried, since those who are refused often stand together in a file.
+    const partSize = this.todo.size <= PROBE_ALL_UP_TO ? 1 : Math.ceil(this.todo.size / PROBES);
+    const parts = chunked([...this.todo], partSize);
     for (const part of parts.reverse()) {
       const probe = await this.attempt(part.slice(-1));
       if (!probe.failure) return true;

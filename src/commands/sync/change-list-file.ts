@@ -65,8 +65,14 @@ function* asCsv(changes: Changes[]): Generator<string> {
     for (const action of ['add', 'remove'] as const) {
       for (const batch of chunked(people[action], ROWS_PER_WRITE)) {
         const rows = batch.map((person) => [
-          ...[group.displayName, group.id, 'USER'],
-          ...[person.id, person.userName ?? '', person.name ?? '', '', action],
+          group.displayName,
+          group.id,
+          'USER',
+          person.id,
+          person.userName ?? '',
+          person.name ?? '',
+          '',
+          action,
         ]);
         yield print(rows.map((row) => row.map(escapeCell)));
       }

@@ -59,13 +59,16 @@ async function planAndApply(
     ...flags,
     userNamesAreAddresses: PROVIDERS[settings.SCIM_PROVIDER].userNamesAreAddresses ?? false,
   });
-  const print = (text: () => string): void => void (flags.json || console.log(text()));
+  const print = (text: () => string): void => {
+    if (!flags.json) console.log(text());
+  };
   const audit = flags.apply ? await openAudit(settings, report) : undefined;
 
   await runJob(settings, async (job) => {
     job.showStep('Finding groups');
     const targets = await findTargets(job.directory, roster, flags.group);
-    const plan = (report.plan = await makePlan(job, targets, flags.addOnly ?? false, flags.skipUnknown));
+    const plan = await makePlan(job, targets, flags.addOnly ?? false, flags.skipUnknown);
+    report.plan = plan;
     job.showStep();
     if (!flags.json) plan.reading.forEach(note);
     print(() => planAsText(plan));
@@ -84,7 +87,8 @@ async function planAndApply(
 
     const undo = await prepareUndo(plan.groups, flags);
     if (undo) note(`If this run is killed, undo it with: ${undo.command}`);
-    const results = (report.results = await applyAll(job, plan.groups, audit?.log));
+    const results = await applyAll(job, plan.groups, audit?.log);
+    report.results = results;
     const writerReadsFirst = PROVIDERS[settings.SCIM_PROVIDER].dialect === 'generic';
     report.undo = undo && (await settleUndo(undo, plan.groups, results, flags, writerReadsFirst));
     print(() => resultsAsText(plan, results));

@@ -157,7 +157,8 @@ function labelsOf({ table, layout, entries, headings }: Roster): Label[] {
     });
   // Headings that follow one another share the rows below the last of them.
   const headingRows = new Set(headings.map(({ row }) => row));
-  let [next, section]: [number, Entry[]] = [0, []];
+  let next = 0;
+  let section: Entry[] = [];
   for (const entry of entries) {
     if (headingRows.has(entry.row)) continue;
     for (let heading = speaking[next]; heading && heading.row < entry.row; heading = speaking[++next]) {
@@ -203,7 +204,8 @@ function headingDoubts(roster: Roster, groups: Group[], target: Group | undefine
       .flatMap(({ displayName }) => [displayName, words.spaced(displayName)])
       .reduce(words.blankOut, words.withoutAsides(words.spaced(label.text)));
     const said = text.replace(/^[^\p{L}]+|[^\p{L}]+$/gu, '');
-    const [isLeaving, isJoining] = [words.saysLeaving(said), words.saysJoining(said)];
+    const isLeaving = words.saysLeaving(said);
+    const isJoining = words.saysJoining(said);
     if (!roster.isChangeList && isLeaving) {
       const message = (): string =>
         `${place} says that people are to go. Give --remove if the whole file lists people to remove. ${USE_ACTIONS}`;
@@ -296,13 +298,13 @@ function instructionDoubts(roster: Roster, column: Column, groups: Group[]): Dou
     return [{ touches, entries: marked.flatMap((value) => values.get(value) ?? []), message }];
   };
   const isAdd = (value: string): boolean => words.actionIn(value) === 'add';
-  // A dash alone is how people write "nothing".
-  const isSigned =
-    filled.every((value) => words.actionIn(value)) && (filled.some(isAdd) || !/\p{L}/u.test(heading));
-  const isGo = (value: string): boolean =>
+  const isUnheaded = !/\p{L}/u.test(heading);
+  // A dash alone is how people write "nothing", so it means remove only in a column that is all actions.
+  const isActionColumn = filled.every((value) => words.actionIn(value)) && (filled.some(isAdd) || isUnheaded);
+  const meansLeave = (value: string): boolean =>
     !isLoneAddress(value) &&
     !isOurs(value) &&
-    (words.saysLeaving(value) || (isSigned && words.actionIn(value) === 'remove'));
+    (words.saysLeaving(value) || (isActionColumn && words.actionIn(value) === 'remove'));
 
   if (!isOurs(heading) && words.saysLeaving(words.spaced(heading))) {
     const isTicked = (value: string): boolean =>
@@ -310,28 +312,27 @@ function instructionDoubts(roster: Roster, column: Column, groups: Group[]): Dou
     return doubt('contrary', (value) => isTicked(value) !== Boolean(options.remove));
   }
   if (options.remove) {
-    const isMixed = filled.some((value) => words.actionIn(value) === 'remove' && isGo(value));
-    const hasLeavers = filled.some(isGo);
+    const isMixed = filled.some((value) => words.actionIn(value) === 'remove' && meansLeave(value));
+    const hasLeavers = filled.some(meansLeave);
     const isStay = (value: string): boolean =>
       isAdd(value) || words.saysStaying(value) || (hasLeavers && words.saysEmployed(value));
     return doubt('contrary', (value) => (value === '' ? isMixed : isStay(value)));
   }
   const rowsWith = (isSo: (value: string) => boolean): number =>
     filled.filter(isSo).reduce((sum, value) => sum + (values.get(value)?.length ?? 0), 0);
-  const isUnheaded = !/\p{L}/u.test(heading);
+  const filledRows = rowsWith(() => true);
   // One mark in a long column without a heading is a slip. In an export, someone put it there.
-  const isStray = isUnheaded && !layout.isOwn && entries.length > 4 && rowsWith(() => true) === 1;
+  const isStray = isUnheaded && !layout.isOwn && entries.length > 4 && filledRows === 1;
   const isAnswer = (value: string): boolean => words.answerIn(value) !== undefined;
-  const isQuestion =
-    !isSigned &&
-    (isUnheaded
-      ? !isStray && filled.every(isAnswer)
-      : (isOurs(heading) || words.asksAboutMembership(heading)) &&
-        rowsWith(isAnswer) * 2 >= rowsWith(() => true));
-  if (isQuestion) return doubt('contrary', (value) => words.answerIn(value) !== true || isGo(value));
+  const asksWhoIsIn = isOurs(heading) || words.asksAboutMembership(heading);
+  const holdsAnswers = isUnheaded
+    ? !isStray && filled.every(isAnswer)
+    : asksWhoIsIn && rowsWith(isAnswer) * 2 >= filledRows;
+  if (!isActionColumn && holdsAnswers)
+    return doubt('contrary', (value) => words.answerIn(value) !== true || meansLeave(value));
   // Under the group's own name, any text is a tick.
   const isOut = (value: string): boolean =>
-    isGo(value) || (isOurs(heading) && (value === '' || words.answerIn(value) === false));
+    meansLeave(value) || (isOurs(heading) && (value === '' || words.answerIn(value) === false));
   // "New hire" beside one person is at home in a full list, so it counts only if many would be removed.
   const isJoin = (value: string): boolean => !isAdd(value) && !isOurs(value) && words.saysJoining(value);
   const joining = doubt('removals', isJoin).map((one) => ({
@@ -368,14 +369,8 @@ function groupDoubts({ name, heading, values, isFreeText }: Column, target: Grou
       .map((value) => doubt(isAttribute ? 'additions' : 'rows', [value], ifGroup(value)));
   const isPlain = (value: string): boolean =>
     words.saysYes(value) || words.saysNo(value) || !!words.actionIn(value);
-  if (
-    isAttribute ||
-    isFreeText ||
-    others.length === 0 ||
-    others.length < filled.length ||
-    others.some(isPlain)
-  )
-    return [];
+  const mayAllBeGroups = others.length > 0 && others.length === filled.length && !others.some(isPlain);
+  if (isAttribute || isFreeText || !mayAllBeGroups) return [];
   const onlyIf = { groups: 'all' as const, names: others };
   if (others.length > 1) return [doubt('additions', others, onlyIf)];
   // Where every row names the same other group, the whole file may be that group's.

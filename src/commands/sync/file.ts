@@ -42,7 +42,8 @@ async function readBytes(path: string): Promise<Buffer> {
     for await (const chunk of (path === '-'
       ? process.stdin
       : createReadStream(path)) as AsyncIterable<Buffer>) {
-      if ((size += chunk.length) > MAX_FILE_BYTES) throw tooLarge('bytes');
+      size += chunk.length;
+      if (size > MAX_FILE_BYTES) throw tooLarge('bytes');
       chunks.push(chunk);
     }
   } catch (error) {

@@ -103,12 +103,12 @@ function findStart(top: string[][], { column }: LayoutOptions): Start {
   const endings = new Set(top.flat().filter(isAddressCell).flatMap(addressesIn).map(endingOf));
   const isDataCell = (cell: string): boolean =>
     isErrorValue(cell) || (mayBeAddress(cell) && (/[@＠]/.test(cell) || endings.has(endingOf(cell))));
-  const isData = top.map(
-    (row) =>
-      !isComment(row) &&
-      !row.some((cell) => cell.trim().endsWith(':')) &&
-      row.some(row.some(namesPeople) ? (cell) => cell.includes('@') && mayBeAddress(cell) : isDataCell),
-  );
+  const isData = top.map((row) => {
+    if (isComment(row) || row.some((cell) => cell.trim().endsWith(':'))) return false;
+    // Beside a heading such as "Email", it takes an @ to make a row data.
+    if (row.some(namesPeople)) return row.some((cell) => cell.includes('@') && mayBeAddress(cell));
+    return row.some(isDataCell);
+  });
   const firstData = isData.indexOf(true);
 
   const headers = top.flatMap((row, index) => {
@@ -165,7 +165,8 @@ function tallyColumns(data: string[][], header: string[]): Tally[] {
   return Array.from({ length: width }, (_, index) => {
     const kind = headingKind(header[index] ?? '');
     const tally = { index, kind, filled: 0, addresses: 0, errors: 0, hasSpaces: false };
-    for (const { [index]: cell = '' } of data) {
+    for (const row of data) {
+      const cell = row[index] ?? '';
       if (isBlank(cell)) continue;
       tally.filled++;
       if (isAddressCell(cell)) tally.addresses++;
@@ -225,7 +226,9 @@ function findPersonColumn(
   if (lost) throw severalColumns(header, [first, lost]);
 
   const rivals = others.filter(({ index }) =>
-    data.some(({ [index]: cell = '', [first.index]: ours = '' }) => {
+    data.some((row) => {
+      const cell = row[index] ?? '';
+      const ours = row[first.index] ?? '';
       return cell !== ours && !isBlank(cell) && loosely(cell) !== loosely(ours);
     }),
   );

@@ -9,7 +9,7 @@ import type { Job } from '../job.js';
 import { loosely } from './cells.js';
 import { lookUpPeople, personOf, type Identify, type Person } from './people.js';
 import { describeReading } from './reading.js';
-import { fewOf, type Entry, type Roster } from './roster.js';
+import { firstFew, type Entry, type Roster } from './roster.js';
 import { stopsFor, type Effect } from './stops.js';
 import type { Scope, Target } from './targets.js';
 import { namesInTitle } from './words.js';
@@ -94,7 +94,7 @@ export async function makePlan(job: Job, scope: Scope, addOnly: boolean, skipUnk
     groups,
     unknown: unknown.sort((left, right) => left.row - right.row),
     reading: describeReading(scope, findings.used, unknownRows),
-    stops: [...roster.stops, ...fewOf(findings.conflicts), ...doubted],
+    stops: [...roster.stops, ...firstFew(findings.conflicts), ...doubted],
     isChangeList: roster.isChangeList,
   };
 }

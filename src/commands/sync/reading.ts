@@ -21,7 +21,8 @@ export function describeRows(rows: number[]): string {
 /** `used` has the rows that gave a person, and `unknown` those that should have. */
 export function describeReading({ roster, targets }: Scope, used: number[], unknown: number[]): string[] {
   const { table, layout, headings } = roster;
-  const kind = roster.isChangeList ? 'a change list' : layout.isOwn ? 'an export' : 'a list of members';
+  const listKind = layout.isOwn ? 'an export' : 'a list of members';
+  const kind = roster.isChangeList ? 'a change list' : listKind;
   const source = table.sheet === undefined ? 'the file' : `the sheet ${quote(table.sheet)}`;
   const roles = {
     people: layout.person,
@@ -40,10 +41,15 @@ export function describeReading({ roster, targets }: Scope, used: number[], unkn
       return `${role} in ${name}${table.hiddenColumns.includes(column) ? ', which is hidden' : ''}`;
     });
 
+  // Each row is reported once, under the first reason that fits it.
   const isTold = new Uint8Array(table.rows.length + 1);
-  const untold = (rows: number[]): number[] => rows.filter((row) => !isTold[row] && (isTold[row] = 1));
+  for (const row of used) isTold[row] = 1;
+  const takeUntold = (rows: number[]): number[] => {
+    const untold = [...new Set(rows)].filter((row) => !isTold[row]);
+    for (const row of untold) isTold[row] = 1;
+    return untold;
+  };
   const rowsOf = (items: Pick<Entry, 'row'>[]): number[] => items.map(({ row }) => row);
-  untold(used);
   const reasons: [string, number[]][] = [
     ['no known person', unknown],
     ['header', [...(layout.isHeaderCertain ? [layout.headerIndex + 1] : []), ...roster.repeatedHeaders]],
@@ -53,7 +59,7 @@ export function describeReading({ roster, targets }: Scope, used: number[], unkn
     ['for another group', rowsOf(roster.entries.filter(({ row }) => !isTold[row]))],
   ];
   const passed = reasons.flatMap(([reason, all]) => {
-    const rows = untold(all);
+    const rows = takeUntold(all);
     return rows.length > 0 ? `${describeRows(rows).toLowerCase()} (${reason})` : [];
   });
   return [

@@ -72,7 +72,7 @@ export function readRoster(table: Table, options: RosterOptions): Roster {
   table.rows.forEach((cells, index) => readRow(roster, cells, index));
   if (!options.asIs) {
     const kinds = [brokenCells, undecidedFormats, unclearActions, strayAddresses, cutExport];
-    roster.stops = kinds.flatMap((find) => fewOf(find(roster)));
+    roster.stops = kinds.flatMap((find) => firstFew(find(roster)));
   }
   return roster;
 }
@@ -86,7 +86,7 @@ function hasActions({ rows }: Table, { action, person, start, isOwn }: Layout): 
 }
 
 /** Keeps a fault in every row from burying the rest. */
-export function fewOf(stops: string[]): string[] {
+export function firstFew(stops: string[]): string[] {
   const more = stops.length - MOST_OF_A_KIND;
   return more > 1 ? [...stops.slice(0, MOST_OF_A_KIND), `${more} more are like that.`] : stops;
 }
@@ -95,12 +95,17 @@ function readRow(roster: Roster, cells: string[], index: number): void {
   const { layout, entries, headings, options } = roster;
   const row = index + 1;
   if (cells.every(isBlank) || (index === layout.headerIndex && layout.isHeaderCertain)) return;
-  if (repeatsHeader(cells, layout)) return void roster.repeatedHeaders.push(row);
+  if (repeatsHeader(cells, layout)) {
+    roster.repeatedHeaders.push(row);
+    return;
+  }
   const kind = headingKindOf(roster, cells, index);
-  if (!kind) return void entries.push(entryOf(roster, cells, row));
-
-  headings.push({ row, kind, text: filledCells(cells).join(' ').trim() });
   const entry = entryOf(roster, cells, row);
+  if (!kind) {
+    entries.push(entry);
+    return;
+  }
+  headings.push({ row, kind, text: filledCells(cells).join(' ').trim() });
   if (kind === 'line') entries.push({ ...entry, isDoubtful: options.asIs });
   else if (kind !== 'comment' && /^\S+$/.test(entry.userName) && mayBeUserName(layout, index))
     entries.push({ ...entry, isDoubtful: true });
@@ -140,9 +145,9 @@ function headingKindOf(
   if (rest.length > 0 || first.includes('@') || !isBlank(cells[layout.groupName])) return undefined;
   const opensSection =
     table.rows[index - 1]?.every(isBlank) && table.rows[index + 1]?.[layout.person]?.includes('@');
-  return opensSection || NOT_A_NAME.test(first.slice(0, 300)) || saysLeaving(first) || saysJoining(first)
-    ? 'heading'
-    : 'line';
+  const isHeading =
+    opensSection || NOT_A_NAME.test(first.slice(0, 300)) || saysLeaving(first) || saysJoining(first);
+  return isHeading ? 'heading' : 'line';
 }
 
 function entryOf({ layout, options, isChangeList }: Roster, cells: string[], row: number): Entry {

@@ -7,7 +7,7 @@ import { describeColumn } from './layout.js';
 import type { Person } from './people.js';
 import type { GroupPlan } from './plan.js';
 import { describeRows } from './reading.js';
-import { fewOf, type Entry, type Roster } from './roster.js';
+import { firstFew, type Entry, type Roster } from './roster.js';
 import type { Scope } from './targets.js';
 import { headsOutsiders, without, withoutAsides } from './words.js';
 
@@ -26,19 +26,25 @@ export interface Outcome {
 }
 
 export async function stopsFor(directory: Directory, scope: Scope, outcome: Outcome): Promise<string[]> {
-  const live = weigh(scope.doubts, scope.roster, outcome).map(({ doubt }) => doubt);
+  const live = thoseThatMatter(scope.doubts, scope.roster, outcome).map(({ doubt }) => doubt);
   const holding = await thoseThatHold(directory, live, scope);
   return [
-    ...fewOf(
-      weigh(holding, scope.roster, outcome).map(({ doubt, rows }) => doubt.message(describeRows(rows))),
+    ...firstFew(
+      thoseThatMatter(holding, scope.roster, outcome).map(({ doubt, rows }) =>
+        doubt.message(describeRows(rows)),
+      ),
     ),
-    ...fewOf(leaversInTitles(scope.roster, outcome)),
-    ...fewOf(leaversInOtherColumns(scope.roster, outcome)),
+    ...firstFew(leaversInTitles(scope.roster, outcome)),
+    ...firstFew(leaversInOtherColumns(scope.roster, outcome)),
   ];
 }
 
 /** The doubts that matter, each with the rows where it does. */
-function weigh(doubts: Doubt[], roster: Roster, outcome: Outcome): { doubt: Doubt; rows: number[] }[] {
+function thoseThatMatter(
+  doubts: Doubt[],
+  roster: Roster,
+  outcome: Outcome,
+): { doubt: Doubt; rows: number[] }[] {
   if (doubts.length === 0) return [];
   const leavers = outcome.groups.flatMap(({ remove }) => remove);
   const leaving = new Set(leavers.flatMap(({ id, userName }) => [id, loosely(userName ?? id)]));
@@ -73,7 +79,8 @@ function weigh(doubts: Doubt[], roster: Roster, outcome: Outcome): { doubt: Doub
 /** Where all of a column must be groups, its first value is tried alone, which settles an ordinary column. */
 async function thoseThatHold(directory: Directory, doubts: Doubt[], { targets }: Scope): Promise<Doubt[]> {
   const ours = new Set(targets.map(({ group }) => group.id));
-  const [asked, found] = [new Set<string>(), new Set<string>()];
+  const asked = new Set<string>();
+  const found = new Set<string>();
   const ask = async (names: string[]): Promise<void> => {
     const fresh = [...new Set(names.map((name) => name.trim()))].filter((name) => name && !asked.has(name));
     for (const name of fresh) asked.add(name);
@@ -130,7 +137,8 @@ function leaversInTitles({ headings, table, options }: Roster, { groups, removes
   const bare = (text: string): string => text.toLowerCase().replace(/[^\p{L}\p{N}]/gu, '');
   const leavers = new Map<string, Person>();
   for (const person of groups.flatMap(({ remove }) => remove)) {
-    const [userName, name] = [person.userName ?? '', person.name ?? ''];
+    const userName = person.userName ?? '';
+    const name = person.name ?? '';
     for (const form of [userName, userName.replace(/@.*/, ''), name, name.split(' ').reverse().join(' ')])
       if (bare(form)) leavers.set(bare(form), person);
   }

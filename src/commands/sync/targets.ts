@@ -161,7 +161,8 @@ async function groupsOf(directory: Directory, firsts: Entry[]): Promise<(Group |
   const found = await findGroups(directory, names);
   const byName = new Map(names.map((name, index) => [name, found[index]]));
   return firsts.map(({ groupId, groupName = '' }, index) => {
-    const [group, named] = [byId[index], byName.get(groupName)];
+    const group = byId[index];
+    const named = byName.get(groupName);
     if (!groupId) return named instanceof DirectoryError ? named.message : (named ?? 'It names no group.');
     if (!group) return `No group has the id ${JSON.stringify(groupId)}.`;
     // A name that no group has is an old one. Another group's name means that the row was copied and edited.

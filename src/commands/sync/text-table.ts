@@ -134,7 +134,9 @@ function parseJsonExport(text: string): string[][] {
     throw new CommandError('A JSON file must be a list of objects, as `export` writes it.');
   const keys = new Set<string>();
   for (const item of items) for (const key in item) keys.add(key);
-  const cellOf = (value: unknown): string =>
-    typeof value === 'string' ? value : value == null ? '' : JSON.stringify(value);
+  const cellOf = (value: unknown): string => {
+    if (value == null) return '';
+    return typeof value === 'string' ? value : JSON.stringify(value);
+  };
   return [[...keys], ...items.map((item) => [...keys].map((key) => cellOf(item[key])))];
 }

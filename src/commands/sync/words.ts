@@ -158,7 +158,8 @@ export function remarkBeside(name: string): string | undefined {
 /** The yes or no that a cell such as "No - moved" begins with. */
 export function answerIn(cell: string): boolean | undefined {
   const [first = ''] = plain(cell).split(CLAUSE_END);
-  return saysYes(first) ? true : saysNo(first) ? false : undefined;
+  if (saysYes(first)) return true;
+  return saysNo(first) ? false : undefined;
 }
 
 /** Whether the text has a word besides this name and those that any list's title may have. */
@@ -219,6 +220,7 @@ export function blankOut(text: string, name: string): string {
 /** The text without a name that it holds as whole words; undefined if it does not. */
 export function without(text: string, name: string): string | undefined {
   const wordsOf = (one: string): string => ` ${loosely(one.replace(/[^\p{L}\p{N}]+/gu, ' '))} `;
-  const [words, sought] = [wordsOf(text), wordsOf(name)];
+  const words = wordsOf(text);
+  const sought = wordsOf(name);
   return sought.trim() !== '' && words.includes(sought) ? words.replace(sought, ' ').trim() : undefined;
 }

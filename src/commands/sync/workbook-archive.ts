@@ -83,7 +83,7 @@ export class Archive {
       { xmlMode: true },
     );
     const xml = this.unpack(part);
-    const decoder = new TextDecoder(xml[0] === 0xff ? 'utf-16le' : xml[0] === 0xfe ? 'utf-16be' : 'utf-8');
+    const decoder = new TextDecoder(encodingOf(xml));
     for (let at = 0; at < xml.length; at += XML_STEP_BYTES)
       parser.write(decoder.decode(xml.subarray(at, at + XML_STEP_BYTES), { stream: true }));
     if (path.length > 0) throw new Error('A part of the workbook is cut off.');
@@ -105,7 +105,8 @@ export class Archive {
     } catch (error) {
       throw (error as NodeJS.ErrnoException).code === 'ERR_BUFFER_TOO_LARGE' ? tooLarge('unpacked') : error;
     }
-    if ((this.unpackedBytes += content.length) > MAX_UNPACKED_BYTES) throw tooLarge('unpacked');
+    this.unpackedBytes += content.length;
+    if (this.unpackedBytes > MAX_UNPACKED_BYTES) throw tooLarge('unpacked');
     return content;
   }
 }
@@ -113,6 +114,12 @@ export class Archive {
 /** For attributes of the XML Schema type boolean. */
 export function isOn(value: string | undefined): boolean {
   return value === '1' || value === 'true';
+}
+
+/** By the first byte of the byte order mark. */
+function encodingOf(xml: Buffer): string {
+  if (xml[0] === 0xff) return 'utf-16le';
+  return xml[0] === 0xfe ? 'utf-16be' : 'utf-8';
 }
 
 /** Writers differ in a name's slashes and letter case, and in whether they escape it as in a URL. */
@@ -143,10 +150,17 @@ function centralDirectory(bytes: Buffer): Map<string, Entry> {
     while (field + 4 <= fieldsEnd && bytes.readUInt16LE(field) !== ZIP64_FIELD)
       field += 4 + bytes.readUInt16LE(field + 2);
     // The zip64 field holds, in this order, just those numbers that did not fit.
-    let nextLong = field - 4;
-    const [size, packedSize, offset] = [24, 20, 42]
-      .map((place) => bytes.readUInt32LE(at + place))
-      .map((value) => (value === SEE_ZIP64 ? long((nextLong += 8)) : value)) as [number, number, number];
+    let nextLong = field + 4;
+    const numberAt = (place: number): number => {
+      const value = bytes.readUInt32LE(place);
+      if (value !== SEE_ZIP64) return value;
+      const wide = long(nextLong);
+      nextLong += 8;
+      return wide;
+    };
+    const size = numberAt(at + 24);
+    const packedSize = numberAt(at + 20);
+    const offset = numberAt(at + 42);
     const isPacked = bytes.readUInt16LE(at + 10) !== 0;
     entries.set(keyOf(bytes.toString('utf8', at + 46, nameEnd)), { isPacked, size, packedSize, offset });
     at = fieldsEnd + bytes.readUInt16LE(at + 32);

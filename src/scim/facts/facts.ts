@@ -72,7 +72,8 @@ export class Facts extends FactKeeper {
   }
 
   sawDeleted(path: string): void {
-    (this.deletedPaths ??= new LRUCache({ max: 2000, ttl: SEARCH_LAG_MS })).set(path, true);
+    this.deletedPaths ??= new LRUCache({ max: 2000, ttl: SEARCH_LAG_MS });
+    this.deletedPaths.set(path, true);
   }
 
   /** By the gateway, which explains a 404 even while searches still find the resource. */

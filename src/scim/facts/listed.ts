@@ -61,7 +61,8 @@ export class ListedFacts extends FactKeeper {
 
   remember(group: Group, way: 'id' | 'list'): void {
     const members = group.inline?.members ?? [];
-    const [stamp, before] = [stampOf(group), this.outlineOf(group)];
+    const stamp = stampOf(group);
+    const before = this.outlineOf(group);
     const hasNested = members.some(({ type }) => type === 'GROUP');
     const wasReadById = way === 'id' || (before?.stamp === stamp && before.wasReadById);
     this.outlines.set(group.id, { stamp, hasMembers: members.length > 0, hasNested, wasReadById });

@@ -16,7 +16,7 @@ export type WriteForm = keyof typeof NAME_OF_FORM;
 /** RFC 7644 joins an extension and its attribute with ":"; Cisco's example uses ".". */
 export type ExtensionSeparator = ':' | '.';
 
-/** What is either not seen yet or so for good, each in the words that the operator is told. */
+/** Once seen, a trait is never unlearned. Each is given in the words that the log uses. */
 const TRAITS = {
   objectsToNoChange: 'It objects to removing someone who is not a member',
   readsLag: 'Its reads lag its writes',

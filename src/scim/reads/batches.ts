@@ -21,11 +21,14 @@ export async function getMany<T extends Resource>(
   ids: readonly string[],
 ): Promise<Found<T>[]> {
   const { session, kind, prefersSearch } = collection;
-  if (!(ids.length === 1 ? prefersSearch : await canBatchIds(collection))) {
-    const getAlone = async (id: string): Promise<Found<T>> =>
-      prefersSearch
-        ? ((await searchIds(collection, [id]))?.get(id) ?? (await collection.get(id)) ?? collection.get(id))
-        : getConfirmed(collection, id);
+  const startsWithSearch = ids.length === 1 ? prefersSearch : await canBatchIds(collection);
+  if (!startsWithSearch) {
+    const getAlone = async (id: string): Promise<Found<T>> => {
+      if (!prefersSearch) return getConfirmed(collection, id);
+      const found = (await searchIds(collection, [id]))?.get(id) ?? (await collection.get(id));
+      // The first 404 may be a stray, so it takes a second.
+      return found ?? collection.get(id);
+    };
     return Promise.all(ids.map((id) => getAlone(id).catch(rethrowUnlessDirectoryError)));
   }
 

@@ -122,22 +122,23 @@ export async function readOne<T extends Resource>(
       .catch(nullIfNotFound);
   const [name] = Object.keys(selection);
   const isAccepted = name === undefined || parameters.accepts(name);
+  /** The selection is blamed only if it is refused again just after a plain read found the resource. */
+  const readAfterRefusal = async (): Promise<T | null> => {
+    const plain = await read({});
+    const selected = await read(selection).catch(undefinedIfRefused);
+    if (selected !== undefined) return selected;
+    if (plain && name && !parameters.accepts(name)) parameters.sawRefused(name);
+    return plain;
+  };
   let resource =
     isAccepted === undefined
       ? await read(selection).catch(undefinedIfRefused)
       : await read(isAccepted ? selection : {});
-  if (resource === undefined) {
-    let plain = null as T | null;
-    resource = await askAgain(
-      async () => (plain = await read({})),
-      () => read(selection),
-    );
-    if (resource === undefined && plain && name && !parameters.accepts(name)) parameters.sawRefused(name);
-    if (resource === undefined) resource = plain;
-  }
-  if (resource && name && parameters.accepts(name) === undefined) parameters.sawAccepted(selection);
-  if (resource) attributes.saw([resource]);
-  if (resource) collection.facts.contents.sawById(resource);
+  if (resource === undefined) resource = await readAfterRefusal();
+  if (!resource) return null;
+  if (name && parameters.accepts(name) === undefined) parameters.sawAccepted(selection);
+  attributes.saw([resource]);
+  collection.facts.contents.sawById(resource);
   return resource;
 }
 
@@ -214,8 +215,11 @@ function allowedOf(wished: Query, { parameters, paging }: ListFacts): Query {
 async function findRefused(collection: Collection, sent: Query, refusal: DirectoryError): Promise<boolean> {
   const { facts } = collection;
   const { parameters, paging } = facts;
-  const ask = (query: Query): Promise<true> =>
-    send(collection, query, true).then(() => (parameters.sawAccepted(query), true));
+  const ask = async (query: Query): Promise<true> => {
+    await send(collection, query, true);
+    parameters.sawAccepted(query);
+    return true;
+  };
   const accepts = async (query: Query): Promise<boolean> =>
     (await ask(query).catch(undefinedIfRefused)) ?? false;
   /** Undefined when the plainer query is refused too. */

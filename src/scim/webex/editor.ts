@@ -81,7 +81,8 @@ export class TrustedEditor implements GroupEditor {
     if (!group) throw noSuchGroup();
     if (isCurrent(group)) {
       this.account.saw(group, wholeMembersOf(group));
-      return (this.current = group);
+      this.current = group;
+      return group;
     }
     throw new DirectoryError(
       'CONFLICT',
@@ -136,7 +137,8 @@ export class TrustedEditor implements GroupEditor {
   async removePerson(departure: Departure): Promise<WriteReport> {
     const before = this.current ?? (await this.readGroup(true));
     const members = wholeMembersOf(before);
-    const snapshot = (this.snapshot ??= members && { group: before, members });
+    if (members) this.snapshot ??= { group: before, members };
+    const { snapshot } = this;
     const planned = membersChangedBy(departure);
     if (!departure.asOwner && !departure.asDelegate) return this.changeMembers(planned);
     const tally = new Tally(planned, this.account);
@@ -166,12 +168,10 @@ export class TrustedEditor implements GroupEditor {
     const undone = new Set(missed && idsIn(missed));
     const concerned = idsOf([...members, ...(this.account.before?.members ?? [])]);
     this.account.markDone(concerned.filter((memberId) => !undone.has(memberId)));
-    // It no longer tells who should be there.
+    // After a PUT, the snapshot no longer tells who should be there.
     this.snapshot = undefined;
-    return {
-      ...(missed && idsIn(missed).length > 0 ? await this.changeMembers(missed) : this.report()),
-      ignored,
-    };
+    const report = missed && undone.size > 0 ? await this.changeMembers(missed) : this.report();
+    return { ...report, ignored };
   }
 
   async patch(operations: PatchOperation[]): Promise<WriteReport> {
@@ -191,7 +191,8 @@ export class TrustedEditor implements GroupEditor {
   /** Adds the members that the create did not carry, or that its reply does not show. */
   async finishCreate({ group, draft: { fields, members = [] } }: NewGroup): Promise<WriteReport> {
     const { memberChunkSize } = await this.session.capabilities();
-    [this.current, this.hasWritten] = [group, true];
+    this.current = group;
+    this.hasWritten = true;
     const shown = group?.inline?.complete ? group.inline.members : members.slice(0, memberChunkSize);
     const ignored = group && notStored(fieldsNotShown(fields, group, 'loosely'));
     return { ...(await this.changeMembers({ add: members, remove: [] }, idsOf(shown))), ignored };
@@ -286,7 +287,10 @@ export class TrustedEditor implements GroupEditor {
       this.spell(change, separator)
         .map(({ path }) => path)
         .join();
-    if (paths(first) === paths(second)) return void (await this.send(change, first));
+    if (paths(first) === paths(second)) {
+      await this.send(change, first);
+      return;
+    }
 
     const refusals: DirectoryError[] = [];
     for (const separator of [first, second] as const) {
@@ -350,7 +354,8 @@ export class TrustedEditor implements GroupEditor {
       else this.forget(moves);
       throw error;
     });
-    [this.version, this.hasWritten] = [undefined, true];
+    this.version = undefined;
+    this.hasWritten = true;
     this.account.believeReply();
     if (this.current) this.account.saw(this.current, wholeMembersOf(this.current));
     this.remember(moves);

@@ -59,7 +59,8 @@ export async function pageMembers(
     const all = await (type ? allPagedOfType(session, group.id, type) : allPagedMembers(session, group));
     return pageById(all, memberKey, after, first);
   }
-  if (after ? !isPagedWalk(after) : group.inline?.complete) {
+  const walksOwnList = after ? !isPagedWalk(after) : group.inline?.complete;
+  if (walksOwnList) {
     const all = await inlineMembers(session, group);
     return withSource(
       'inline',

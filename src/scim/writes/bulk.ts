@@ -95,11 +95,9 @@ async function runJobs(session: ScimSession, jobs: Job[], howToCheck: string): P
   const results: Result[] = [];
   for (const batch of pack(jobs, capabilities)) {
     try {
-      results.push(
-        ...(await (session.facts.writes.hasShown('lacksBulk')
-          ? sendEach(batch)
-          : sendBulk(session, batch, howToCheck))),
-      );
+      const lacksBulk = session.facts.writes.hasShown('lacksBulk');
+      const sent = lacksBulk ? await sendEach(batch) : await sendBulk(session, batch, howToCheck);
+      results.push(...sent);
     } catch (error) {
       if (hasCode(error, 'NOT_FOUND', 'UNSUPPORTED'))
         session.facts.writes.learn(

@@ -17,7 +17,8 @@ export function remainderOf(change: GroupChange, { group, members }: Snapshot): 
   const held = new Set(idsOf(change.kind.endsWith('Owners') ? group.owners : members));
   if (change.kind === 'addMembers')
     return { ...change, members: change.members.filter(({ id }) => !held.has(id)) };
-  return { ...change, ids: change.ids.filter((id) => held.has(id) !== (change.kind === 'addOwners')) };
+  if (change.kind === 'addOwners') return { ...change, ids: change.ids.filter((id) => !held.has(id)) };
+  return { ...change, ids: change.ids.filter((id) => held.has(id)) };
 }
 
 export function idsNamedBy(change: GroupChange): string[] {
@@ -70,7 +71,8 @@ export class Tally {
   summary(lostIds: string[] = []): Pick<WriteReport, 'added' | 'removed' | 'pending' | 'failure'> {
     const { done, failure } = this;
     const lost = new Set(lostIds);
-    const [add, remove] = [idsOf(this.planned.add), this.planned.remove];
+    const add = idsOf(this.planned.add);
+    const { remove } = this.planned;
     return {
       added: add.filter((id) => done.has(id) && !lost.has(id)),
       removed: remove.filter((id) => done.has(id)),

@@ -75,10 +75,12 @@ export function byMeta(written: Group['meta'], writerId: string): RecentWrite {
   return {
     isShownBy({ group: { meta } }, requestId) {
       if (meta.version !== undefined && meta.version === written.version) return true;
-      const later = Date.parse(meta.lastModified ?? '') - Date.parse(written.lastModified ?? '');
-      // Versions have no order. With no time to tell by, another version so soon is more likely an older one.
-      const isDoubtful = !(later > 0) && meta.version !== written.version;
-      return !(later < 0 || (isDoubtful && writerId === requestId));
+      // NaN where either time is missing.
+      const laterByMs = Date.parse(meta.lastModified ?? '') - Date.parse(written.lastModified ?? '');
+      if (laterByMs > 0) return true;
+      if (laterByMs < 0) return false;
+      // Versions have no order. Within the request that wrote, another version is more likely an older one.
+      return meta.version === written.version || writerId !== requestId;
     },
   };
 }

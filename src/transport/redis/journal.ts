@@ -58,7 +58,9 @@ const unpack = async (bytes: Buffer): Promise<string> => (await promisify(gunzip
 
 export function createRedisJournal(link: RedisLink, tenant: string): Journal {
   const prefix = `${KEY_PREFIX}:mirror:${FORMAT}:${fingerprint(tenant)}`;
-  const [stream, snapshot, sweeper] = [`${prefix}:journal`, `${prefix}:snapshot`, `${prefix}:sweeper`];
+  const stream = `${prefix}:journal`;
+  const snapshot = `${prefix}:snapshot`;
+  const sweeper = `${prefix}:sweeper`;
   const server = `${prefix}:server`;
   const replica = randomUUID();
   const run = (script: string, keys: string[], ...args: (string | number | Buffer)[]): Promise<unknown> =>
@@ -98,16 +100,22 @@ export function createRedisJournal(link: RedisLink, tenant: string): Journal {
         link.attempt((redis) => redis.lindexBuffer(snapshot, index));
       const lastId = await read(0);
       if (!lastId) return lastId === null ? 'none' : 'away';
-      for (let index = 1, part; (part = await read(index)) !== null; index++) {
+      for (let index = 1; ; index++) {
+        const part = await read(index);
+        if (part === null) break;
         if (!part) return 'away';
         take(await unpack(part));
       }
       return (await read(0))?.equals(lastId) ? { lastId: lastId.toString() } : 'away';
     },
 
-    clear: async () => void (await link.attempt((redis) => redis.del(stream, snapshot))),
+    async clear() {
+      await link.attempt((redis) => redis.del(stream, snapshot));
+    },
     lead: async () => (await run(LEAD, [sweeper], replica, LEASE_MS)) === 1,
-    resign: async () => void (await run(RESIGN, [sweeper], replica)),
+    async resign() {
+      await run(RESIGN, [sweeper], replica);
+    },
     onGap: (listener) => link.listen({ down: listener }),
   };
 }

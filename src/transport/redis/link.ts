@@ -41,7 +41,7 @@ export class RedisLink {
     const { protocol, hostname } = new URL(url);
     // Hosted services choose the certificate, or even the database, by this name. Node sends none unasked.
     const servername = isIP(hostname.replace(/^\[|\]$/g, '')) ? undefined : hostname;
-    const redis = (this.redis = new Redis(url, {
+    const redis = new Redis(url, {
       tls: protocol === 'rediss:' ? { servername, ...trustWith(extraCa) } : undefined,
       lazyConnect: true,
       enableOfflineQueue: false,
@@ -50,7 +50,8 @@ export class RedisLink {
       commandTimeout: COMMAND_TIMEOUT_MS,
       connectTimeout: 1000,
       retryStrategy: () => RECONNECT_MS,
-    }));
+    });
+    this.redis = redis;
     const configured = { host: redis.options.host, port: redis.options.port };
     redis.on('ready', () => {
       redis.del(PROBE_KEY).then(
@@ -74,7 +75,8 @@ export class RedisLink {
   /** Resolves either way: a Redis that is away at start-up is picked up when it comes. */
   async connect(): Promise<void> {
     await this.redis.connect().catch(() => undefined);
-    for (const until = Date.now() + FIRST_CONNECTION_MS; !this.state && Date.now() < until;) await sleep(5);
+    const until = Date.now() + FIRST_CONNECTION_MS;
+    while (!this.state && Date.now() < until) await sleep(5);
     // Start-up holds the event loop next, and a command still under way would seem to time out.
     await this.attempt((redis) => redis.ping());
   }

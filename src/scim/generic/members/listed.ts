@@ -32,7 +32,8 @@ export async function listReviewer(
   const doubted = new Set(listed.filter((group) => looksUnlikeBefore(facts, group)));
   const compared = new Map<Group, Promise<Member[] | undefined>>();
   const readAndLearn: Compare = async (group) => {
-    const byId = await readById(group.id).catch((error: unknown) => void rethrowUnlessDirectoryError(error));
+    const read = await readById(group.id).catch(rethrowUnlessDirectoryError);
+    const byId = read instanceof Error ? undefined : read;
     if (byId && (await learnFrom(session, group, byId))) doubted.delete(group);
     else doubted.add(group);
     return byId?.members;

@@ -44,7 +44,7 @@ export function isSorted(resources: Resource[], order: Order): boolean {
   const keys = keysOf(resources, order);
   if (order.descending) keys.reverse();
   const byTime: Collation = (left, right) => Date.parse(left) - Date.parse(right);
-  const candidates = order.path === 'meta.lastModified' ? [byTime] : (collations ??= makeCollations());
+  const candidates = order.path === 'meta.lastModified' ? [byTime] : textCollations();
   return candidates.some((compare) =>
     keys.slice(1).every((key, index) => compare(keys[index] ?? '', key) <= 0),
   );
@@ -55,8 +55,8 @@ function keysOf(resources: Resource[], { path }: Order): string[] {
   return keys.filter((key) => typeof key === 'string');
 }
 
-function makeCollations(): Collation[] {
-  return [
+function textCollations(): Collation[] {
+  collations ??= [
     byCodeUnit,
     (left, right) => byCodeUnit(left.toLowerCase(), right.toLowerCase()),
     (left, right) => byCodeUnit(left.toUpperCase(), right.toUpperCase()),
@@ -64,4 +64,5 @@ function makeCollations(): Collation[] {
       (options) => new Intl.Collator('en', { sensitivity: 'base', ...options }).compare,
     ),
   ];
+  return collations;
 }

@@ -35,9 +35,8 @@ async function readBack(session: ScimSession, ids: string[]): Promise<Map<string
   const unseen = (): string[] => ids.filter((id) => !shown.get(id));
   const look = async (): Promise<void> => {
     const wanted = unseen();
-    (await getAll(await groupCollection(session, true), wanted)).forEach((group, index) =>
-      shown.set(wanted[index] ?? '', group),
-    );
+    const found = await getAll(await groupCollection(session, true), wanted);
+    found.forEach((group, index) => shown.set(wanted[index] ?? '', group));
   };
   await pollUntil(session, look, () => unseen().length === 0);
   return shown;
@@ -57,10 +56,9 @@ async function finish(
   if (shown instanceof DirectoryError) return unconfirmed(shown);
 
   const listed = shown.inline?.members ?? [];
-  if (
-    idsIn(difference(listed, members)).length === 0 &&
-    namesIn(fieldsNotShown(fields, shown, 'loosely')).length === 0
-  ) {
+  const showsMembers = idsIn(difference(listed, members)).length === 0;
+  const showsFields = namesIn(fieldsNotShown(fields, shown, 'loosely')).length === 0;
+  if (showsMembers && showsFields) {
     session.ledger.of(id).saw(shown, listed);
     const current = { ...shown, inline: { members: listed, complete: true } };
     return { id, current, added: idsOf(members), removed: [], pending: [] };
@@ -82,7 +80,8 @@ export async function deleteAndConfirm(
   await noteContents(session, ids);
   const unseen = ids.filter((id) => !ledger.of(id).before);
   const failures = new Map<string, Failure>();
-  (await getAll(await groupCollection(session, false), unseen)).forEach((group, index) => {
+  const found = await getAll(await groupCollection(session, false), unseen);
+  found.forEach((group, index) => {
     const id = unseen[index] ?? '';
     if (isFound(group)) ledger.of(id).saw(group);
     else failures.set(id, group ?? noSuchGroup());
@@ -93,12 +92,11 @@ export async function deleteAndConfirm(
 
   const sent = existing.filter((id) => !failures.get(id) || hasCode(failures.get(id), 'OUTCOME_UNKNOWN'));
   let remaining = sent;
+  const look = async (): Promise<void> => {
+    remaining = await stillThere(session, remaining);
+  };
   try {
-    await pollUntil(
-      session,
-      async () => (remaining = await stillThere(session, remaining)),
-      ({ length }) => length === 0,
-    );
+    await pollUntil(session, look, () => remaining.length === 0);
     for (const id of remaining) ledger.of(id).isInDoubt = false;
     for (const id of sent)
       failures.set(id, remaining.includes(id) ? (failures.get(id) ?? notDeleted()) : undefined);

@@ -66,7 +66,9 @@ export async function putBack(
   }
 
   const mustGoOn = (): boolean => absent().length > 0 && !verifier.isOutOfDate;
-  for (let lacking = Infinity; mustGoOn() && absent().length < lacking && (await canUse(session, 'add'));) {
+  // Adds again for as long as each pass brings someone back.
+  let lacking = Infinity;
+  while (mustGoOn() && absent().length < lacking && (await canUse(session, 'add'))) {
     const { members: present } = verifier.seen;
     lacking = absent().length;
     await attempt(async () => {

@@ -228,13 +228,12 @@ async function explainNotAdded(
   }
   // No group has ever shown a member. If this person exists, then an empty group proves nothing here.
   const person = ignored.find(({ type }) => type === 'USER');
-  if (
+  const user =
     person &&
     (await userCollection(session, false)
       .get(person.id)
-      .catch(() => null))
-  )
-    session.facts.members.sawHidden('It accepted a person who exists, and does not list them.');
+      .catch(() => null));
+  if (user) session.facts.members.sawHidden('It accepted a person who exists, and does not list them.');
   return new DirectoryError(
     'UNSUPPORTED',
     `${problem} ${UNCONFIRMED} \`scim-groups-gateway check --write\` finds the right SCIM_MEMBERS_SOURCE.`,

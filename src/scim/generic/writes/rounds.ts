@@ -34,7 +34,8 @@ export async function sendInRounds(
   verifier: WriteVerifier,
   plan: () => Promise<Round | undefined>,
 ): Promise<void> {
-  let [conflicts, unknowns] = [0, 0];
+  let conflicts = 0;
+  let unknowns = 0;
   for (let round = await plan(); round; round = await plan()) {
     const { form, requests, isUnread } = round;
     const failure = await (isUnread ? verifier.writeUnread(requests) : verifier.write(form, requests));
@@ -111,7 +112,9 @@ export async function replaceByPut(
   const unmet = ({ group, memberIds = new Set(), problem }: GroupState): number => {
     const kept = members.filter(({ id }) => memberIds.has(id)).length;
     const wrongFields = namesIn(fieldsNotStored(fields, before, group)).length;
-    return problem ? Infinity : members.length + memberIds.size - 2 * kept + wrongFields;
+    const missing = members.length - kept;
+    const surplus = memberIds.size - kept;
+    return problem ? Infinity : missing + surplus + wrongFields;
   };
 
   await sendInRounds(verifier, async () => {

@@ -53,7 +53,7 @@ interface Sending {
 
 export const UNCONFIRMED = 'The group could not be read afterwards, so check its other members too.';
 
-/** After a wipe, where it is not the usual. */
+/** What to tell the caller after a wipe, for the forms where the usual sentence does not fit. */
 const ADVICE: Partial<Record<WriteForm, string>> = {
   removeByValueList: 'Set SCIM_MEMBER_REMOVAL=filter.',
   rawPatch: '',
@@ -130,7 +130,8 @@ export class WriteVerifier {
     const unnamed = allBut(before.members, removes);
     await this.settle(form, sending, unnamed);
     if (requests.some((request) => !request.isShownBy(before) && request.isShownBy(this.seen))) {
-      [this.hasChanged, this.version] = [true, undefined];
+      this.hasChanged = true;
+      this.version = undefined;
       this.account.hasChanged ||= this.account.mayHaveChanged;
     }
     const isHarmless = hasCode(failure, 'VERSION_MISMATCH') || this.isKnownToSpare(form, sending, unnamed);
@@ -159,8 +160,12 @@ export class WriteVerifier {
   async look(isDone: (seen: Observation) => boolean): Promise<void> {
     const { session, id } = this;
     let looks = 0;
+    const lookOnce = (): Promise<Observation> => {
+      looks++;
+      return observe(session, id, this.needsExternalId);
+    };
     this.isOutOfDate = true;
-    this.seen = await pollUntil(session, () => (looks++, observe(session, id, this.needsExternalId)), isDone);
+    this.seen = await pollUntil(session, lookOnce, isDone);
     this.isOutOfDate = false;
     this.noteSeen();
     if (looks > 1 && isDone(this.seen))
@@ -299,7 +304,10 @@ export function stillnessTest(
   let latest: Observation | undefined;
   return (seen) => {
     if (seen.basis !== 'users') return true;
-    if (seen !== latest) [previous, latest] = [latest, seen];
+    if (seen !== latest) {
+      previous = latest;
+      latest = seen;
+    }
     const isListed = (id: string): boolean => seen.memberIds.has(id);
     const isAsAsked =
       idsOf(unnamed).every(isListed) &&

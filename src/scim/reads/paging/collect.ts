@@ -92,7 +92,8 @@ async function readByCursor<T extends Item>(
       return { items: [...found.values()], total: isTotal ? total : null, hasMore: !!nextCursor, pages };
     }
     followed.add(nextCursor);
-    [index, cursor] = [end, nextCursor];
+    index = end;
+    cursor = nextCursor;
   }
 }
 
@@ -118,12 +119,16 @@ async function readUnpaged<T extends Item>(
   if (!addDistinct(new Map(), items)) return 'moved';
   const isWhole = total <= items.length && (await isUncut(source, page));
   paging.sawPage(items.length);
-  if (!isWhole && offset + wanted >= items.length + Number(total > items.length)) {
+  // A page may end on the reply's last item only where the total shows that more follow.
+  const totalShowsMore = total > items.length;
+  const canAnswer = totalShowsMore ? offset + wanted <= items.length : offset + wanted < items.length;
+  if (!isWhole && !canAnswer) {
     throw invalidResponse(
       `cannot page, and its one reply of ${items.length} items may not be the whole list`,
     );
   }
-  const length = isWhole ? items.length : total > items.length ? total : null;
+  const statedLength = totalShowsMore ? total : null;
+  const length = isWhole ? items.length : statedLength;
   return { items: items.slice(offset), total: length, hasMore: !isWhole, firstId: items[0]?.id };
 }
 

@@ -21,6 +21,11 @@ import { groupKey, type HeldGroup, type MirrorState } from './state.js';
 import { isTimeToYield, type Steps } from '../model/steps.js';
 
 export function* applyCommit(state: MirrorState, commit: Commit): Steps {
+  yield* applyAction(state, commit);
+  state.edition++;
+}
+
+function* applyAction(state: MirrorState, commit: Commit): Steps {
   const { progress, isReady } = state;
   const changes: Change[] = [];
   const seenAt = lastSeen(state, commit);

@@ -1,32 +1,41 @@
 // Reads wait while a commit is applied, so a sweep that found very many changes commits them in parts.
+//
+// Say A and B, both in Outer, swap their people. In two parts, the feed would show those people leaving Outer and
+// coming back. So all groups that are nested, or hold one that is, go in one part. The invariant: no part changes
+// who is in a group of another part, through any nesting.
+import type { Member } from '../model/resources.js';
 import type { GroupReading } from './commits.js';
 import { KEPT_CHANGES } from './feed.js';
+import type { Survey } from './survey.js';
 
 const CHANGES_PER_PART = 4000;
 
-/**
- * At least one part, each of whole groups. Groups that gain go first, so that someone who moved from one nested
- * group to another is not out of both in between. More changes than the feed keeps stay in one part, or the last
- * would push out the first before any follower had read it. `vanished` has the members that each group lost.
- */
-export function inParts(readings: GroupReading[], vanished: Map<string, string[]>): GroupReading[][] {
-  const weighed = readings.map((reading) => {
-    const gains = reading.members?.edit.filter((part) => !Array.isArray(part)).length ?? 0;
-    const losses = vanished.get(reading.id)?.length ?? 0;
-    return { reading, changes: gains + losses, rank: losses === 0 ? 0 : gains > 0 ? 1 : 2 };
-  });
-  const total = weighed.reduce((sum, { changes }) => sum + changes, 0);
+/** At least one. More changes than the feed keeps stay whole, or the last part would push out the first unread. */
+export function inParts({ state, vanished }: Survey, readings: GroupReading[]): GroupReading[][] {
+  const changesIn = (reading: GroupReading): number =>
+    newcomersIn(reading).length + (vanished.get(reading.id)?.length ?? 0);
+  const total = state.isReady ? readings.reduce((sum, reading) => sum + changesIn(reading), 0) : 0;
   if (total <= CHANGES_PER_PART || total > KEPT_CHANGES) return [readings];
 
-  const parts: GroupReading[][] = [];
-  let room = 0;
-  for (const { reading, changes } of weighed.sort((left, right) => left.rank - right.rank)) {
-    if (parts.length === 0 || changes > room) {
+  const nestingIds = new Set<string>();
+  for (const id of new Set([...state.held.keys(), ...readings.map((reading) => reading.id)]))
+    for (const parentId of state.parentIds(id)) nestingIds.add(id).add(parentId);
+  for (const reading of readings)
+    for (const { id, type } of newcomersIn(reading)) if (type === 'GROUP') nestingIds.add(id).add(reading.id);
+
+  const parts = [readings.filter(({ id }) => nestingIds.has(id))];
+  let room = -1;
+  for (const reading of readings.filter(({ id }) => !nestingIds.has(id))) {
+    if (changesIn(reading) > room) {
       parts.push([]);
       room = CHANGES_PER_PART;
     }
     parts.at(-1)?.push(reading);
-    room -= changes;
+    room -= changesIn(reading);
   }
-  return parts;
+  return parts.filter((part) => part.length > 0);
+}
+
+function newcomersIn({ members }: GroupReading): Member[] {
+  return members?.edit.filter((part): part is Member => !Array.isArray(part)) ?? [];
 }

@@ -54,20 +54,14 @@ const SORT_KEYS: Record<Order['path'], (group: Group) => string> = {
   'meta.lastModified': ({ meta }) => String(Date.parse(meta.lastModified ?? '') || 0).padStart(16, '0'),
 };
 
-/** Among the groups as they stood after the commit with this `sequence`. */
+/** Among the groups as they stood in this `edition` of the state. */
 export function searchGroups(
   state: MirrorState,
-  { sequence, index }: { sequence: number; index: GroupIndex },
+  { edition, index }: { edition: number; index: GroupIndex },
   { filter, order }: Listing,
 ): Promise<Group[]> {
   const workOut = (): Promise<Group[]> => runInSteps(matchingGroups(index.groups.values(), filter, order));
-  return keepList(
-    state,
-    JSON.stringify(['groups', filter, order]),
-    sequence,
-    workOut,
-    ({ length }) => length,
-  );
+  return keepList(state, JSON.stringify(['groups', filter, order]), edition, workOut, ({ length }) => length);
 }
 
 function* matchingGroups(groups: Iterable<Group>, filter: Filter, order: Order | undefined): Steps<Group[]> {

@@ -9,6 +9,7 @@ import type { HeldGroup, MirrorState } from './state.js';
 
 export interface Moment {
   sequence: number;
+  edition: number;
   /** Equal for moments that give equal answers. */
   revision: string;
   held: ReadonlyMap<string, HeldGroup>;
@@ -32,7 +33,7 @@ export function revisionOf({ feed, progress }: MirrorState): string {
 
 /** Looks for nested groups in the lists that are new, which `momentOf` would do with no break. */
 export function prepareMoment(state: MirrorState): Promise<void> | undefined {
-  return latest.get(state)?.sequence === state.progress.sequence
+  return latest.get(state)?.edition === state.edition
     ? undefined
     : runInSteps(findNested([...state.held.values()]));
 }
@@ -48,7 +49,7 @@ function* findNested(groups: HeldGroup[]): Steps {
 export function momentOf(state: MirrorState): Moment {
   const { sequence, groupsReadAt } = state.progress;
   const last = latest.get(state);
-  if (last?.sequence === sequence) return last;
+  if (last?.edition === state.edition) return last;
   const { index, oldestReadAt } = state.summarize();
   const held = new Map(state.held);
   const strangerIds = [...new Set([...held.values()].flatMap(nestedIdsOf))].filter((id) => !held.has(id));
@@ -57,6 +58,7 @@ export function momentOf(state: MirrorState): Moment {
   const revision = revisionOf(state);
   const moment = {
     sequence,
+    edition: state.edition,
     revision,
     held,
     index,

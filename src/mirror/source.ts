@@ -245,7 +245,7 @@ export class MirrorSource implements ReadSource {
     const page = await view.read((state) => {
       // Silence about a group that cannot be read would pass for "nothing changed".
       const readAt = transitive
-        ? keepValue(state, JSON.stringify(['read at', groupIds]), state.progress.sequence, () =>
+        ? keepValue(state, JSON.stringify(['read at', groupIds]), state.edition, () =>
             oldestReadOf(state, withDescendants(momentOf(state).held, groupIds ?? [])),
           )
         : oldestReadOf(state, groupIds ?? []);

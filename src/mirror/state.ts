@@ -38,7 +38,7 @@ export class Progress {
 
 /** Worked out once for each commit. */
 interface Summary {
-  sequence: number;
+  edition: number;
   index: GroupIndex;
   /** 0 while some group's members are unknown. */
   oldestReadAt: number;
@@ -59,6 +59,11 @@ export class MirrorState {
   /** In the directory's order. */
   userIds: string[] = [];
   feed = new Feed('');
+  /**
+   * What is worked out from the state is kept under this. It moves when a commit has been applied in full, where
+   * `sequence` moves first, so nothing that saw half a commit outlives it.
+   */
+  edition = 0;
 
   private summary?: Summary;
 
@@ -82,8 +87,9 @@ export class MirrorState {
   }
 
   summarize(): Summary {
-    const { sequence, groupsReadAt } = this.progress;
-    if (this.summary?.sequence === sequence) return this.summary;
+    const { edition } = this;
+    const { groupsReadAt } = this.progress;
+    if (this.summary?.edition === edition) return this.summary;
     const groups = new Map<string, Group>();
     const parents = new Map<string, readonly string[]>();
     let oldestReadAt = groupsReadAt;
@@ -94,7 +100,7 @@ export class MirrorState {
     }
     const unsettledIds = this.pending.ids.filter((id) => this.pending.isUnsettled(id));
     const index = { groups, parentIds: (id: string) => parents.get(id) ?? this.parentIds(id) };
-    return (this.summary = { sequence, index, oldestReadAt, unsettledIds });
+    return (this.summary = { edition, index, oldestReadAt, unsettledIds });
   }
 
   parentIds(groupId: string): readonly string[] {

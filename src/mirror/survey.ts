@@ -346,8 +346,10 @@ export async function surveyUsers(
     (source = open()).listUsers({ filter: true, from, first: PLAIN_PAGE, detailed: false, withMeta: true }),
   );
   for await (const page of pages) {
-    await take(source, page.nodes);
-    for (const user of page.nodes) {
+    // A list that lags can still hold someone who has just been dropped.
+    const listed = page.nodes.filter((user) => state.users.has(user.id) || !times.isOutOfDate(user));
+    await take(source, listed);
+    for (const user of listed) {
       const id = state.users.get(user.id)?.id ?? user.id;
       if (ids.size < ids.add(id).size) order.push(id);
     }
@@ -392,11 +394,21 @@ export function isUserNews({ users }: MirrorState, user: User): boolean {
 export async function actionsForUsers({ state, open, base }: Survey, news: User[]): Promise<Action[]> {
   const actions: Action[] = [{ kind: 'users', users: await slimmed(open(), news) }];
   const newIds = idsOf(news).filter((id) => !state.users.has(id));
-  if (newIds.length === 0) return actions;
+  const goneIds = await formerNamesakes(state, open(), news);
+  if (newIds.length === 0 && goneIds.size === 0) return actions;
   const { usersReadAt: startedAt, usersAreById: isById } = state.progress;
-  const order = state.userIds.concat(newIds.reverse());
+  const order = state.userIds.filter((id) => !goneIds.has(id)).concat(newIds.reverse());
   const ids = await runInSteps(editBetween(state.userIds, isById ? order.sort(byCodeUnit) : order, IDS));
   return [...actions, { kind: 'userList', base, startedAt, ids, isById }];
+}
+
+/** Those who had one of these user names, and whom the directory confirms to be deleted. */
+async function formerNamesakes(state: MirrorState, source: ReadSource, news: User[]): Promise<Set<string>> {
+  const newsIds = new Set(idsOf(news));
+  const namesakes = news.flatMap(({ userName }) => state.usersByName.get(userName.toLowerCase()) ?? []);
+  const ids = [...new Set(idsOf(namesakes))].filter((id) => !newsIds.has(id));
+  const found = ids.length > 0 ? await source.usersByIds(ids, false) : [];
+  return new Set(ids.filter((_, index) => found[index] === null));
 }
 
 function* lackedBy(listed: Set<string>, known: string[]): Steps<string[]> {

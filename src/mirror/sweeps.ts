@@ -66,7 +66,8 @@ export class Sweeps {
     for (const id of people.missingIds ?? []) this.trust?.noteGone(id, survey.startedAt);
     this.noteRenames(survey, people.actions ?? []);
     const plan = this.trust?.plan(state, this.staleIds);
-    if (plan) survey.skippableIds = plan.skippableIds;
+    // Without the list of users, nothing would tell of a deleted person.
+    if (plan && people.ids) survey.skippableIds = plan.skippableIds;
 
     const { ids, isById, latest } = await this.listGroups(survey, people.ids?.size ?? 0);
     const listed = new Set(ids);
@@ -125,7 +126,13 @@ export class Sweeps {
     if (news.length > 0) {
       const actions = await actionsForUsers(survey, news);
       this.noteRenames(survey, actions);
+      const namesakes = news.flatMap(({ userName }) => state.usersByName.get(userName.toLowerCase()) ?? []);
       for (const action of actions) await this.commit(survey, action);
+      // The next sweep will not miss them, since they are no longer held.
+      for (const { id } of namesakes.filter((user) => !state.users.has(user.id))) {
+        this.trust?.noteGone(id, survey.startedAt);
+        this.userTimes.note(id, Infinity);
+      }
       for (const user of news) this.userTimes.note(user.id, userChangedAt(user));
     }
     if (latest > 0) this.usersSeenUpTo = latest;
@@ -194,6 +201,8 @@ export class Sweeps {
       isHeavy = (inline / page.nodes.length) * GROUPS_PER_PAGE > MEMBERS_PER_PAGE;
       ids.push(...idsOf(page.nodes));
       latest = Math.max(latest, ...page.nodes.map(changedAt));
+      for (const group of page.nodes)
+        if (this.trust?.listsOtherMembers(group)) survey.skippableIds.delete(group.id);
       await survey.take(page.nodes);
       await this.endTrustIfBroken(survey);
       this.assertFits(userCount + ids.length + state.index.memberships + survey.growth);
@@ -209,7 +218,7 @@ export class Sweeps {
     const { base, startedAt, readings: groups } = survey;
     [survey.readings, survey.growth] = [[], 0];
     for (const id of survey.staleIds) this.staleIds.add(id);
-    const parts = survey.state.isReady ? inParts(groups, survey.vanished) : [groups];
+    const parts = inParts(survey, groups);
     for (const part of parts) {
       const isLast = part === parts.at(-1);
       if (part.length > 0 || list)

@@ -5,6 +5,7 @@
 // hundredth of such groups is read anyway, in turn, and one group that changed unmarked ends the trust. Nor is
 // the promise asked to cover a member who is deleted or renamed: their groups are read. The invariant: a group is
 // skipped only if its members were read under the same marks, late enough for no lag to hide what those stand for.
+import { crc32 } from 'node:zlib';
 import { byCodeUnit, idsOf } from '../model/lists.js';
 import type { Group } from '../model/resources.js';
 import { SEARCH_LAG_MS } from '../model/source.js';
@@ -23,6 +24,17 @@ export class VersionTrust {
   private lastId?: string;
   /** By member key: the member's groups need a read that begins at this time or later. */
   private readonly dueFrom = new Map<string, number>();
+  /** By group: a checksum of the members that came with it in the last list. */
+  private readonly listed = new Map<string, number>();
+
+  /** The first members come free with each list. They are the only sign of a machine that was deleted. */
+  listsOtherMembers({ id, inline }: Group): boolean {
+    if (!inline || inline.complete) return false;
+    const before = this.listed.get(id);
+    const checksum = crc32(idsOf(inline.members).sort().join());
+    this.listed.set(id, checksum);
+    return before !== undefined && before !== checksum;
+  }
 
   noteRenamed(key: string, seenAt: number): void {
     this.dueFrom.set(key, seenAt);
@@ -38,7 +50,6 @@ export class VersionTrust {
     const paged = [...state.held.values()].filter(({ members, source }) => members && source === 'paged');
     // A group that the last sweep could not read may have been due then.
     const current = paged.filter(({ readAt }) => readAt >= Math.max(groupsReadAt, trustedFrom));
-    // Without the list of users, nothing would tell of a deleted person.
     const ids = state.isReady && state.users.size > 0 ? idsOf(current.map(({ group }) => group)) : [];
     const skippableIds = new Set(ids);
     const share = this.nextShare(ids.sort(byCodeUnit));

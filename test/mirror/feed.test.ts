@@ -1,7 +1,11 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from '@jest/globals';
+import { applyCommit } from '../../src/mirror/apply.js';
 import { Feed } from '../../src/mirror/feed.js';
+import { momentOf } from '../../src/mirror/moment.js';
+import { MirrorState } from '../../src/mirror/state.js';
+import { bareGroup } from '../../src/model/resources.js';
 import { ROOT } from '../support/cli.js';
 import { BUSY, CHANGES, startMirror } from '../support/mirror.js';
 import * as op from '../support/operations.js';
@@ -81,26 +85,42 @@ test.each([
 
 test('a sweep that finds thousands of changes tells each once, and no one who moved is ever out', async () => {
   const directory = await startDirectory();
-  const people = directory.addUsers(3000);
-  const [from, to] = [directory.addGroup('From', people), directory.addGroup('To')];
-  const outer = directory.addGroup('Outer', [], [from, to]);
+  const people = directory.addUsers(2200);
+  const [some, others] = [people.slice(0, 1100), people.slice(1100)];
+  const ids = [some, others, some, others].map((members, index) =>
+    directory.addGroup(`Team ${index}`, members),
+  );
+  const outer = directory.addGroup('Outer', [], ids.slice(0, 2));
   const gateway = await startMirror(directory, { MIRROR_REFRESH_SECONDS: 1, MIRROR_POLL_SECONDS: 3600 });
   const cursor = await gateway.cursorNow();
   await gateway.swept();
-  const { groups } = directory.store;
-  [groups.get(from).members, groups.get(to).members] = [new Map(), groups.get(from).members];
-  for (const id of [from, to]) directory.store.touch(groups.get(id));
+  const groups = ids.map((id) => directory.store.groups.get(id));
+  const swapped = groups.map(({ members }) => members).reverse();
+  for (const [index, group] of groups.entries())
+    directory.store.touch(Object.assign(group, { members: swapped[index] }));
   await gateway.swept();
   const memberChanges = async (variables) =>
     (await gateway.follow(cursor, { first: 500, ...variables })).changes.filter((change) => change[2]);
   const direct = await memberChanges({});
-  expect([direct.length, new Set(direct.map(String)).size, direct[0][0]]).toEqual([
-    6000,
-    6000,
-    'MEMBER_ADDED',
-  ]);
+  expect([direct.length, new Set(direct.map(String)).size]).toEqual([8800, 8800]);
   expect(await memberChanges({ groupIds: [outer], transitive: true })).toEqual([]);
 }, 40_000);
+
+test('what was worked out from half a commit does not outlive it', () => {
+  const state = new MirrorState();
+  const member = (id) => ({ id, type: 'USER', untyped: false });
+  const adding = (edit) =>
+    applyCommit(state, {
+      ...{ kind: 'read', token: 't', at: 1, base: state.progress.sequence, startedAt: 1 },
+      groups: [{ id: 'team', group: bareGroup('team'), members: { edit, source: 'inline' } }],
+    });
+  Array.from(adding([member('ann')]));
+  const steps = adding([member('bo')]);
+  steps.next();
+  momentOf(state);
+  Array.from(steps);
+  expect(momentOf(state).held.get('team').members).toEqual([member('bo')]);
+});
 
 test('the recipe in docs/mirror.md keeps a set of people right, through an expired cursor', async () => {
   const [, code] = /```js\n(.*?)```/s.exec(readFileSync(join(ROOT, 'docs/mirror.md'), 'utf8'));

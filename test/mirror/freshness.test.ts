@@ -122,6 +122,27 @@ describe('trusting versions', () => {
     expect(errors()).toEqual([]);
   });
 
+  test('a sweep that cannot list users skips nothing', async () => {
+    const { sweep, ids, proxy } = await startLarge();
+    proxy.on(/GET \/Users/, scimError(403));
+    expect(await sweep()).toEqual(ids);
+  });
+
+  test('a group whose first members differ is read', async () => {
+    const { sweep, ids, store, membersOf, errors } = await startLarge();
+    const bot = store.addMachine({ displayName: 'Bot' }).id;
+    for (const id of ids) {
+      const group = store.groups.get(id);
+      Object.assign(group, {
+        members: new Map([[bot, 'machine'], ...group.members]),
+        version: group.version + 1,
+      });
+    }
+    await sweep();
+    for (const id of ids) membersOf(id).delete(bot);
+    expect([await sweep(), errors()]).toEqual([ids, []]);
+  });
+
   test("a renamed person's groups are read", async () => {
     const { sweep, ids, store, last } = await startLarge();
     store.users.get(last).displayName = 'New Name';
@@ -191,6 +212,26 @@ describe('polls of users', () => {
     await Promise.all([swept(), skip(31)]);
     await morePolls(proxy, '/Users', 3);
     expect(await people()).toBe(3);
+  });
+
+  test('nor does a lagging sweep bring back someone whom the last one dropped', async () => {
+    takeClock();
+    const { store, proxy, users, one, swept } = await startPeople(undefined, { MIRROR_REFRESH_SECONDS: 10 });
+    const { reply } = proxy.calls.find(({ path }) => path === '/Users');
+    store.users.delete(users[0]);
+    await Promise.all([swept(), skip(11)]);
+    proxy.on(/GET \/Users$/, ({ query }, forward) => (query.filter ? forward() : reply));
+    await Promise.all([swept(), skip(11)]);
+    expect((await one('{ directoryUsers { totalCount } }')).totalCount).toBe(2);
+  });
+
+  test('a user name that is used again means the new person', async () => {
+    const { store, proxy, users, one } = await startPeople();
+    const { userName } = store.users.get(users[0]);
+    store.users.delete(users[0]);
+    const { id } = store.addUser({ userName });
+    await morePolls(proxy, '/Groups', 3);
+    expect(await one(`{ directoryUsersByUserNames(userNames: ["${userName}"]) { id } }`)).toEqual([{ id }]);
   });
 
   test('a lagging read does not undo a newer one', async () => {

@@ -1,6 +1,6 @@
 // Turns what the mirror saw of one group into intervals and events.
 //
-// The same news can come twice: from the feed, and again when the history is squared with the mirror after a gap.
+// The same news can come twice: from the feed, and again when the history is reconciled with the mirror after a gap.
 // So a change is held against what the store already has. "Ann joined" makes an event only if she has no open
 // interval, and "Ann left" only if she has one. The invariant: each event opens or closes exactly one interval,
 // so the events always lead from one `membersAt` to the next. And an event's `notBefore` is never earlier than
@@ -84,7 +84,7 @@ export class GroupRecorder {
     await this.changeMembers(record);
     if (has('GROUP_DELETED')) {
       const claim = (await this.claims([this.key], [DELETED])).at(-1);
-      this.tell('GROUP_DELETED', claim);
+      this.addEvent('GROUP_DELETED', claim);
       await step.deleteGroup(record, news.at, claim?.origin.actor);
     } else {
       if (!news.isUnread && news.group) record.membersKnownFrom ??= news.at;
@@ -112,7 +112,7 @@ export class GroupRecorder {
       this.record.wasCreated = claim !== undefined || createdAt >= seenAt;
       if (!claim && createdAt < seenAt) this.unchangedAt = Math.max(createdAt, 0);
     }
-    this.tell('GROUP_CREATED', claim);
+    this.addEvent('GROUP_CREATED', claim);
   }
 
   /** One event for each write that has a part in it, and one for the rest. */
@@ -132,7 +132,7 @@ export class GroupRecorder {
       if (!byWrite.has(claim?.writeId)) byWrite.set(claim?.writeId, { claim, fields: [] });
       byWrite.get(claim?.writeId)?.fields.push(change);
     }
-    for (const { claim, fields } of byWrite.values()) this.tell('GROUP_UPDATED', claim, { fields });
+    for (const { claim, fields } of byWrite.values()) this.addEvent('GROUP_UPDATED', claim, { fields });
   }
 
   private async changeMembers(record: RecordedGroup): Promise<void> {
@@ -140,7 +140,7 @@ export class GroupRecorder {
     const changes = news.changes.filter((change): change is Required<Change> => change.member !== undefined);
     const latest = new Map<string, Membership>();
     const named = changes.map(({ member }) => member);
-    // A first look is given only what the store lacks or has too much of, and is most of all that is ever recorded.
+    // The joins of a first look are known to be new, and are most of what is ever recorded, so they skip this read.
     const isOnlyJoins = news.isFirstLook && changes.every(({ kind }) => kind === 'MEMBER_ADDED');
     for (const membership of await step.memberships(record.id, isOnlyJoins ? [] : idsOf(named), news.seenAt))
       latest.set(memberKey(membership), membership);
@@ -148,7 +148,8 @@ export class GroupRecorder {
     const real = changes.flatMap(({ kind, member }) => {
       const last = latest.get(memberKey(member));
       const joins = kind === 'MEMBER_ADDED';
-      if (joins === (last !== undefined && last.to === undefined)) return [];
+      const isMember = last !== undefined && last.to === undefined;
+      if (joins === isMember) return [];
       const display = member.display ?? this.nameOf(member) ?? last?.display;
       return { kind, joins, member: { ...member, display } };
     });
@@ -159,7 +160,7 @@ export class GroupRecorder {
     if (news.isFirstLook || real.length === 0) return;
 
     const claimOf = await this.takeMemberClaims(real.map(({ member }) => member));
-    for (const { kind, joins, member } of real) this.tell(kind, claimOf(member, joins), { member });
+    for (const { kind, joins, member } of real) this.addEvent(kind, claimOf(member, joins), { member });
   }
 
   /** Any change to a member uses up all earlier claims about them, whichever way those went. */
@@ -175,9 +176,11 @@ export class GroupRecorder {
     const deletions = await this.claims(news.group ? goneKeys : [key, ...goneKeys], [DELETED]);
     const deletionOf = (groupKey: string): StoredClaim | undefined =>
       deletions.findLast((claim) => claim.groupKey === groupKey);
-    return ({ id, type }, joins) =>
-      bySubject.get(memberSubject(id, joins)) ??
-      (joins ? undefined : (deletionOf(key) ?? (type === 'GROUP' ? deletionOf(claimKey(id)) : undefined)));
+    return ({ id, type }, joins) => {
+      const claim = bySubject.get(memberSubject(id, joins));
+      if (claim || joins) return claim;
+      return deletionOf(key) ?? (type === 'GROUP' ? deletionOf(claimKey(id)) : undefined);
+    };
   }
 
   /** A write explains nothing if the old state was still seen after reads had to show that write. */
@@ -188,7 +191,7 @@ export class GroupRecorder {
     );
   }
 
-  private tell(kind: Change['kind'], claim: StoredClaim | undefined, details: Details = {}): void {
+  private addEvent(kind: Change['kind'], claim: StoredClaim | undefined, details: Details = {}): void {
     const { groupId, at } = this.news;
     this.events.push({
       kind,

@@ -3,8 +3,8 @@
 // The store remembers its place in the mirror's feed, and each step records some changes and moves that place in
 // one transaction. Any replica may take the next step, and the store refuses it if another replica took it first.
 // So a change is recorded once, whoever is killed when. While the store is away the feed keeps the changes. Where
-// the feed no longer has the place, the replica that sweeps squares the store with one moment of the mirror
-// instead (square.ts), and the feed is followed from that moment on.
+// the feed no longer has the place, the replica that sweeps reconciles the store with one moment of the mirror
+// instead (reconcile.ts), and the feed is followed from that moment on.
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Batch } from '../mirror/feed.js';
 import type { Mirror } from '../mirror/mirror.js';
@@ -17,7 +17,7 @@ import { CHANGES_PER_STEP, type Head, type Place, type Recording } from '../mode
 import { memberKey, type Member } from '../model/resources.js';
 import type { ClaimQueue } from './claim-queue.js';
 import { AwaitsClaim, GroupRecorder, type News } from './events.js';
-import { differenceOf } from './square.js';
+import { differenceOf } from './reconcile.js';
 import { ForeignHistory, Tenant } from './tenant.js';
 
 export interface RecorderOptions {
@@ -40,6 +40,7 @@ interface Pinned {
   at: number;
 }
 
+/** Another replica took the step first. */
 class Overtaken extends Error {}
 
 const TICK_MS = 250;
@@ -96,12 +97,12 @@ export class Recorder {
     const isCurrent = await mirror.replica.catchUp();
     const { state } = mirror.replica;
     const wanted = state.feed.latest;
-    for (let head; !this.hasReached(state, wanted); await sleep(5)) {
-      // Until the mirror has something to go on, the history ends where it ends.
+    while (!this.hasReached(state, wanted)) {
+      // While the mirror is not current or not trusted, there may be nothing to wait for.
       if (!isCurrent || state !== mirror.replica.state || !isTrusted(state)) {
-        head = await recording.head();
-        if (head.place.feed && (!isCurrent || state.feed.indexAfter(head.place.feed) === undefined)) {
-          await this.tenant.confirm(head.place);
+        const { place } = await recording.head();
+        if (place.feed && (!isCurrent || state.feed.indexAfter(place.feed) === undefined)) {
+          await this.tenant.confirm(place);
           return false;
         }
         if (isTrusted(mirror.replica.state) && state !== mirror.replica.state) return this.caughtUp();
@@ -110,6 +111,7 @@ export class Recorder {
       if (this.failure instanceof DirectoryError && !this.round) throw this.failure;
       if (performance.now() > deadline)
         throw unavailable('The history is still being brought level with the directory. Try again shortly.');
+      await sleep(5);
     }
     return isCurrent;
   }
@@ -127,15 +129,19 @@ export class Recorder {
       this.hasReached(state, state.feed.latest) && this.reached?.sweepEndedAt === state.progress.sweepEndedAt;
     if (this.stopping.signal.aborted || (claims.isEmpty && (isLevel || !state.isReady))) return undefined;
     this.isAskedAgain = this.round !== undefined;
-    return (this.round ??= this.record()
+    this.round ??= this.record()
       .then(
-        () => void (this.failure = this.lastLogged = undefined),
+        () => {
+          this.failure = undefined;
+          this.lastLogged = undefined;
+        },
         (error: unknown) => this.onFailure(error),
       )
       .finally(() => {
         this.round = undefined;
         if (this.isAskedAgain && !this.failure) void this.wake();
-      }));
+      });
+    return this.round;
   }
 
   private onFailure(error: unknown): void {
@@ -144,9 +150,12 @@ export class Recorder {
     if (error instanceof Overtaken || error instanceof AwaitsClaim || this.stopping.signal.aborted) return;
     // The store says for itself that it is away.
     const isAway = error instanceof DirectoryError && !(error instanceof ForeignHistory);
-    if (!isAway && String(error) !== this.lastLogged) log.error({ err: error }, 'nothing can be recorded');
-    if (!isAway) this.lastLogged = String(error);
-    [this.failure, this.wasAway] = [error, isAway];
+    if (!isAway && String(error) !== this.lastLogged) {
+      log.error({ err: error }, 'nothing can be recorded');
+      this.lastLogged = String(error);
+    }
+    this.failure = error;
+    this.wasAway = isAway;
   }
 
   private async record(): Promise<void> {
@@ -163,9 +172,9 @@ export class Recorder {
     const { state } = replica;
     if (!this.nextIn(state)) {
       if (!mirror.isLeader) return;
-      await this.squareAll();
+      await this.reconcileAll();
     }
-    for (let next; (next = this.nextIn(state));) {
+    for (let next = this.nextIn(state); next; next = this.nextIn(state)) {
       const position = this.head.place.feed as FeedPosition;
       this.earliest = undefined;
       if (!position.within) this.reached = { sweepEndedAt: 0, ...this.reached, state, position };
@@ -207,10 +216,10 @@ export class Recorder {
     const pinned = options.mirror.isLeader ? await this.pinNow() : undefined;
     if (pinned && (pinned.state !== state || this.nextIn(state) !== 'end')) return;
     reached.sweepEndedAt = sweepEndedAt;
-    if (pinned) await this.square(pinned, [...new Map(head.place.behind).keys()]);
+    if (pinned) await this.reconcile(pinned, [...new Map(head.place.behind).keys()]);
   }
 
-  private async squareAll(): Promise<void> {
+  private async reconcileAll(): Promise<void> {
     const { recording, credential } = this.options;
     const pinned = this.isUsable(this.earliest) ? this.earliest : await this.pinNow();
     if (!pinned) return;
@@ -218,13 +227,13 @@ export class Recorder {
     await this.tenant.confirm(place, ((await this.pinNow()) ?? pinned).moment);
     const livingIds = await recording.livingGroupIds();
     await this.step({ ...place, feed: undefined, credential });
-    await this.square(pinned, [...new Set([...pinned.moment.held.keys(), ...livingIds])]);
+    await this.reconcile(pinned, [...new Set([...pinned.moment.held.keys(), ...livingIds])]);
   }
 
-  private async square({ moment, position, at: observedAt }: Pinned, groupIds: string[]): Promise<void> {
+  private async reconcile({ moment, position, at: observedAt }: Pinned, groupIds: string[]): Promise<void> {
     const { recording, mirror, credential } = this.options;
     const { place, beginsAt, lastAt } = this.head;
-    const squaring = {
+    const reconciliation = {
       recording,
       moment,
       isFirst: beginsAt === undefined,
@@ -236,7 +245,7 @@ export class Recorder {
     const behind: Place['behind'] = [];
     for (const groupId of groupIds) {
       const seenAt = wereBehind.get(groupId) ?? place.seenAt ?? 0;
-      const { news, isBehind } = await differenceOf(squaring, groupId);
+      const { news, isBehind } = await differenceOf(reconciliation, groupId);
       if (isBehind) behind.push([groupId, seenAt]);
       const parts = chunked(news?.changes ?? [], CHANGES_PER_STEP);
       for (const changes of parts) {
@@ -298,8 +307,12 @@ function partOf(changes: Change[], start: number): Change[] {
   const part: Change[] = [];
   const keys = new Set<string>();
   for (const change of changes.slice(start, start + CHANGES_PER_STEP)) {
-    const isRepeat = change.member && keys.size === keys.add(memberKey(change.member)).size;
-    if (isRepeat || change.groupId !== changes[start]?.groupId) break;
+    if (change.groupId !== changes[start]?.groupId) break;
+    if (change.member) {
+      const key = memberKey(change.member);
+      if (keys.has(key)) break;
+      keys.add(key);
+    }
     part.push(change);
   }
   return part;

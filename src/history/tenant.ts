@@ -40,7 +40,10 @@ export class Tenant {
     const sweptAt = moment?.groupsReadAt;
     if (this.refusal && (!moment || this.refusal.sweptAt === sweptAt)) throw this.refusal.error;
     const other = await this.otherOwner(place, moment);
-    if (other) throw (this.refusal = { error: new ForeignHistory(other), sweptAt }).error;
+    if (other) {
+      this.refusal = { error: new ForeignHistory(other), sweptAt };
+      throw this.refusal.error;
+    }
     this.isConfirmed = true;
   }
 
@@ -63,7 +66,10 @@ export class Tenant {
   private async hasMostGroups(moment: Moment): Promise<boolean> {
     const ids = await this.options.recording.livingGroupIds();
     let matches = 0;
-    for (const id of ids) if ((await this.isSameGroup(moment, id)) && ++matches > ids.length / 2) return true;
+    for (const id of ids) {
+      if (await this.isSameGroup(moment, id)) matches++;
+      if (matches > ids.length / 2) return true;
+    }
     return ids.length === 0;
   }
 

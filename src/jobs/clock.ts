@@ -36,10 +36,11 @@ export type JobLog = Record<'info' | 'warn' | 'error', (details: object, message
 export function startJob(job: Job, leases: Leases, log: JobLog): RunningJob {
   let isStopped = false;
   let alarm = new AbortController();
-  let work: AbortController | undefined;
+  let currentTurn: AbortController | undefined;
 
-  async function keepTime(): Promise<void> {
-    for (let failures = 0; !isStopped;) {
+  async function runUntilStopped(): Promise<void> {
+    let failures = 0;
+    while (!isStopped) {
       alarm = new AbortController();
       let waitMs: number;
       try {
@@ -59,7 +60,8 @@ export function startJob(job: Job, leases: Leases, log: JobLog): RunningJob {
   async function takeTurn(): Promise<boolean> {
     if (job.isDue && !(await job.isDue())) return true;
     if (isStopped || !(await leases.hold(job.name, LEASE_MS))) return false;
-    const turn = (work = new AbortController());
+    const turn = new AbortController();
+    currentTurn = turn;
     const renewing = renewUntilAborted(turn);
     try {
       if (!isStopped) await job.run(turn.signal);
@@ -83,13 +85,13 @@ export function startJob(job: Job, leases: Leases, log: JobLog): RunningJob {
     clearTimeout(lapse);
   }
 
-  const running = keepTime();
+  const running = runUntilStopped();
   return {
     wake: () => alarm.abort(),
     async stop() {
       isStopped = true;
       alarm.abort();
-      work?.abort();
+      currentTurn?.abort();
       const ended = new AbortController();
       await Promise.race([running, pause(STOP_PATIENCE_MS, ended.signal)]);
       ended.abort();

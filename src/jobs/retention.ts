@@ -7,7 +7,7 @@ const HOUR_MS = 3_600_000;
 const DAY_MS = 24 * HOUR_MS;
 const CLAIM_DAYS = 7;
 /** Lets other writers in between two steps. */
-const BREATH_MS = 5;
+const STEP_PAUSE_MS = 5;
 
 export interface RetentionParts {
   days: number;
@@ -27,7 +27,7 @@ export function retentionJob({ days, retention, observer, log }: RetentionParts)
         for await (const undelivered of retention.prune(now - days * DAY_MS, now - CLAIM_DAYS * DAY_MS)) {
           events += undelivered;
           observer.undeliveredEventsDeleted(undelivered);
-          if (!(await pause(BREATH_MS, stop))) return;
+          if (!(await pause(STEP_PAUSE_MS, stop))) return;
         }
       } finally {
         if (events > 0)

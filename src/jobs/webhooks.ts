@@ -106,10 +106,11 @@ export function retryDelay(earlierFailures: number, retryAfterMs = 0): number {
 
 function countThatFit(events: GroupEvent[]): number {
   let bytes = 0;
-  const firstOver = events.findIndex(
-    (event) => (bytes += Buffer.byteLength(JSON.stringify(payloadOf(event)))) > MAX_EVENT_BYTES,
-  );
-  return firstOver === -1 ? events.length : Math.max(1, firstOver);
+  for (const [index, event] of events.entries()) {
+    bytes += Buffer.byteLength(JSON.stringify(payloadOf(event)));
+    if (bytes > MAX_EVENT_BYTES) return Math.max(1, index);
+  }
+  return events.length;
 }
 
 /** As `GroupEvent` is in GraphQL, without `group`. */

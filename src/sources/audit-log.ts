@@ -38,7 +38,8 @@ export async function openAuditLog(
       if (reason) onFailure(reason, lines);
       return reason;
     });
-    return (queue = flushed);
+    queue = flushed;
+    return flushed;
   }
 
   async function flushOrRefuse(lines: string[]): Promise<void> {
@@ -51,7 +52,9 @@ export async function openAuditLog(
   return {
     assertWritable: () => flushOrRefuse([]),
     writeAhead: flushOrRefuse,
-    write: async (lines) => void (await flush(lines)),
+    async write(lines) {
+      await flush(lines);
+    },
   };
 }
 
@@ -71,7 +74,8 @@ function appenderTo(path: string): Append {
 /** The callback hears of a failure. The stream's owner listens for `error`, which would else end the process. */
 function writerTo(stream: Writable): Append {
   return (text) =>
-    new Promise((resolve, reject) =>
-      text ? stream.write(text, (error) => (error ? reject(error) : resolve())) : resolve(),
-    );
+    new Promise((resolve, reject) => {
+      if (text) stream.write(text, (error) => (error ? reject(error) : resolve()));
+      else resolve();
+    });
 }

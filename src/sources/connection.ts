@@ -142,7 +142,8 @@ export async function connectToDirectory(
     logger,
     observer,
   };
-  if (heldCredential && (settings.MIRROR ?? sandbox ?? settings.DATABASE_URL)) {
+  const wantsMirror = settings.MIRROR ?? Boolean(sandbox ?? settings.DATABASE_URL);
+  if (heldCredential && wantsMirror) {
     store = await storeFor(settings, storeParts).catch(async (error: unknown) => {
       await close();
       throw error;

@@ -13,7 +13,7 @@ import { Usage } from '../model/usage.js';
 import type { Observer } from '../transport/observer.js';
 import type { DirectoryConnection } from './connection.js';
 
-const THE_CLOCK: Caller = { actor: { kind: 'expiry', id: null }, right: 'write' };
+const EXPIRY_CALLER: Caller = { actor: { kind: 'expiry', id: null }, right: 'write' };
 
 /** Gives a way to stop it. */
 export async function startExpiries(
@@ -30,8 +30,9 @@ export async function startExpiries(
   const mutationOf =
     (groupId: string): AsMutation =>
     (run) => {
-      const [requestId, usage] = [randomUUID(), new Usage()];
-      const scope = { caller: THE_CLOCK, requestId, usage, audit, open: () => open(requestId, usage) };
+      const requestId = randomUUID();
+      const usage = new Usage();
+      const scope = { caller: EXPIRY_CALLER, requestId, usage, audit, open: () => open(requestId, usage) };
       return mutate(scope, { name: 'expireGroupMembers', groupIds: [groupId], run });
     };
 

@@ -88,12 +88,9 @@ export async function startMirror(settings: Settings, parts: MirrorParts): Promi
   return {
     inFrontOf(live, access) {
       // With no default organization, the token's own can also be asked for by name.
+      const isTokensOwn = async (): Promise<boolean> => (await open().organizationId()) === access.orgId;
       const applies = (): Promise<boolean> | boolean =>
-        access.orgId === orgId ||
-        (orgId === undefined &&
-          open()
-            .organizationId()
-            .then((own) => own === access.orgId));
+        access.orgId === orgId || (orgId === undefined && isTokensOwn());
       const ageMs = Math.min(maxAgeMs, access.maxAgeMs ?? Infinity);
       const view = new MirrorView(mirror, access.usage, ageMs, applies);
       return {

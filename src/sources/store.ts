@@ -70,19 +70,26 @@ export async function openStore(settings: Settings, parts: StoreParts): Promise<
     claims,
     expiries,
     leases: createLeases(db),
-    openJournal: () => (journal = createStoreJournal(db, { credential: credential ?? '', isShared })),
+    openJournal() {
+      journal = createStoreJournal(db, { credential: credential ?? '', isShared });
+      return journal;
+    },
     async follow(mirror) {
-      const { prepare: prepareJobs } = (jobs = startJobs(settings, db, parts));
+      jobs = startJobs(settings, db, parts);
+      const prepareJobs = jobs.prepare;
       let demo: Promise<void> | undefined;
       async function prepare(): Promise<void> {
         const { state } = mirror.replica;
-        if (parts.demoPast && state.isReady)
-          await (demo ??= recordDemoHistory(recording, state, parts.demoPast));
+        if (parts.demoPast && state.isReady) {
+          demo ??= recordDemoHistory(recording, state, parts.demoPast);
+          await demo;
+        }
         await prepareJobs();
       }
       // If the store is away, the recorder tries again.
       await prepare().catch(() => undefined);
-      const running = (recorder = new Recorder({ mirror, recording, claims, credential, isShared, prepare }));
+      const running = new Recorder({ mirror, recording, claims, credential, isShared, prepare });
+      recorder = running;
       running.start();
       const past = createPast(db, settings.HISTORY_DAYS);
       const restorations = createRestorations(db, {
@@ -141,7 +148,8 @@ export function openForCommand(
       past: unavailable,
     }),
     async close() {
-      await (await opening?.catch(() => undefined))?.close();
+      const database = await opening?.catch(() => undefined);
+      await database?.close();
     },
   };
 }

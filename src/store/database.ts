@@ -1,5 +1,6 @@
 // What every query runs on, whichever engine is behind it.
 import type { Kysely } from 'kysely';
+import { chunked } from '../model/lists.js';
 import type { Tables } from './tables.js';
 
 export type Queries = Kysely<Tables>;
@@ -18,6 +19,16 @@ export interface Database {
 
 /** The most rows for one statement: both engines limit its parameters, and building it holds up requests. */
 export const ROWS_PER_STATEMENT = 500;
+
+/** Runs a statement for each `ROWS_PER_STATEMENT` of the items, one after another, and joins the results. */
+export async function inChunks<Item, Result>(
+  items: readonly Item[],
+  run: (chunk: Item[]) => Promise<Result[]>,
+): Promise<Result[]> {
+  const results: Result[][] = [];
+  for (const chunk of chunked(items, ROWS_PER_STATEMENT)) results.push(await run(chunk));
+  return results.flat();
+}
 
 /** PostgreSQL refuses NUL, and neither engine keeps half a surrogate pair. */
 export function storable(text: string): string {

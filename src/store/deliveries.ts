@@ -35,7 +35,8 @@ export function createDeliveries(database: Database, url: string, graceMs: numbe
 
     begin: () =>
       database.write(async (queries) => {
-        const [position, latest] = [await positionIn(queries), await latestEventId(queries)];
+        const position = await positionIn(queries);
+        const latest = await latestEventId(queries);
         if (!position) {
           const start = { url_fingerprint: fingerprint, delivered_event_id: latest };
           await queries.insertInto('webhook_delivery').values(start).execute();
@@ -49,7 +50,7 @@ export function createDeliveries(database: Database, url: string, graceMs: numbe
     backlog: () =>
       database.read(async (queries) => {
         const position = await positionIn(queries);
-        if (position?.unset_at !== null) return undefined;
+        if (!position || position.unset_at !== null) return undefined;
         const backlog: Backlog = { events: 0 };
         for (const [after, to] of owedRanges(position, await latestEventId(queries))) {
           const [oldest] = await eventsIn(queries, after, to, 1);
@@ -71,7 +72,8 @@ export function createDeliveries(database: Database, url: string, graceMs: numbe
           events = await owedEvents(queries, position, await latestEventId(queries), most);
           events = events.slice(0, fit(events));
         }
-        const [first, last] = [events[0], events.at(-1)];
+        const first = events[0];
+        const last = events.at(-1);
         if (!first || !last) return undefined;
         if (last.id !== sendingTo)
           await update(queries, { delivered_event_id: first.id - 1, sending_to_event_id: last.id });

@@ -7,7 +7,7 @@ export type Access = 'read' | 'write';
 /** A `command` runs beside the server, so it makes, migrates and locks nothing. */
 export type Role = 'server' | 'command';
 
-/** One bit beside the database, which outlives the process. Breaking it needs no free space. */
+/** A marker file: while it is whole, the database has every journal entry. Breaking it works on a full disk. */
 export interface Seal {
   isWhole(): boolean;
   break(): void;
@@ -60,10 +60,10 @@ export function troubleOf(error: unknown): Trouble | undefined {
 }
 
 export interface Session extends DatabaseConnection {
-  begin(): Promise<unknown>;
-  commit(): Promise<unknown>;
+  begin(): Promise<void>;
+  commit(): Promise<void>;
   /** Never throws, which would hide the reason for it. */
-  rollBack(): Promise<unknown>;
+  rollBack(): Promise<void>;
   release(): void;
 }
 
@@ -71,9 +71,9 @@ export function driverOf(connect: () => Promise<Session>): Driver {
   return {
     init: () => Promise.resolve(),
     acquireConnection: connect,
-    beginTransaction: async (session: Session) => void (await session.begin()),
-    commitTransaction: async (session: Session) => void (await session.commit()),
-    rollbackTransaction: async (session: Session) => void (await session.rollBack()),
+    beginTransaction: (session: Session) => session.begin(),
+    commitTransaction: (session: Session) => session.commit(),
+    rollbackTransaction: (session: Session) => session.rollBack(),
     releaseConnection: (session: Session) => Promise.resolve(session.release()),
     destroy: () => Promise.resolve(),
   };
@@ -87,7 +87,7 @@ export function cannotStream(): never {
 export function createTurns(): () => Promise<() => void> {
   let last = Promise.resolve();
   return () =>
-    new Promise((begin) => {
-      last = last.then(() => new Promise<void>(begin));
+    new Promise((giveTurn) => {
+      last = last.then(() => new Promise<void>((endTurn) => giveTurn(endTurn)));
     });
 }

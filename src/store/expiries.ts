@@ -2,17 +2,16 @@
 import { sql, type Selectable, type UpdateObject } from 'kysely';
 import { DirectoryError } from '../model/errors.js';
 import { expiryKey, GRACE_MS, type Expiries, type ExpiriesRequest, type Expiry } from '../model/expiries.js';
-import { chunked } from '../model/lists.js';
 import { pageOfFirst } from '../model/pages.js';
-import { ROWS_PER_STATEMENT, storable, type Database, type Queries } from './database.js';
+import { inChunks, storable, type Database, type Queries } from './database.js';
 import { OPEN_END, type Tables } from './tables.js';
 
 type Row = Selectable<Tables['expiries']>;
 
 /** The job leaves an addition alone for this long, since the write itself will settle it. */
 const FIRST_LOOK_MS = 2000;
-/** With its literal, both engines use the indexes of the rows that hold. */
-const HOLDS = sql<boolean>`ended_at = ${sql.lit(OPEN_END)}`;
+/** Not cancelled or carried out yet. With a parameter for the literal, neither engine would use its partial indexes. */
+const IS_OPEN = sql<boolean>`ended_at = ${sql.lit(OPEN_END)}`;
 
 const keyOf = (id: string): string => storable(expiryKey(id));
 
@@ -24,8 +23,8 @@ export function createExpiries(db: Database, unsureMs: number): Expiries {
   ): Promise<void> {
     if (ids.length === 0) return;
     await db.write((queries) =>
-      inChunks(ids, (keys) =>
-        queries.updateTable('expiries').set(values).where(holdFor(groupId, keys)).execute(),
+      inChunks(ids.map(keyOf), (keys) =>
+        queries.updateTable('expiries').set(values).where(openEndsOf(groupId, keys)).execute(),
       ),
     );
   }
@@ -36,9 +35,9 @@ export function createExpiries(db: Database, unsureMs: number): Expiries {
     async of(groupId, memberIds) {
       const read = (keys?: string[]): Promise<Row[]> =>
         db.read((queries) =>
-          queries.selectFrom('expiries').selectAll().where(holdFor(groupId, keys)).execute(),
+          queries.selectFrom('expiries').selectAll().where(openEndsOf(groupId, keys)).execute(),
         );
-      return (await (memberIds ? inChunks(memberIds, read) : read())).map(expiryOf);
+      return (await (memberIds ? inChunks(memberIds.map(keyOf), read) : read())).map(expiryOf);
     },
 
     async list(request) {
@@ -53,7 +52,7 @@ export function createExpiries(db: Database, unsureMs: number): Expiries {
     async endsAt(groupId, time, memberIds) {
       const read = (keys?: string[]): Promise<Pick<Row, 'member_key' | 'expires_at'>[]> =>
         db.read((queries) => readEndsAt(queries, groupId, time, keys));
-      const rows = await (memberIds ? inChunks(memberIds, read) : read());
+      const rows = await (memberIds ? inChunks(memberIds.map(keyOf), read) : read());
       return new Map(rows.map((row) => [row.member_key, row.expires_at]));
     },
 
@@ -65,7 +64,7 @@ export function createExpiries(db: Database, unsureMs: number): Expiries {
             fn.countAll<number>().as('count'),
             fn.min<number | null>('expires_at').as('oldest'),
           ])
-          .where(HOLDS)
+          .where(IS_OPEN)
           .where('expires_at', '<', Date.now() - GRACE_MS)
           .executeTakeFirstOrThrow(),
       );
@@ -76,20 +75,21 @@ export function createExpiries(db: Database, unsureMs: number): Expiries {
       db.write(async (queries) => {
         const ids = [...ends.map(({ member }) => member.id), ...permanentIds];
         await assertNotRemoving(queries, groupId, ids, readAt);
-        const replaced = await inChunks(ids, (keys) =>
+        const replaced = await inChunks(ids.map(keyOf), (keys) =>
           queries
             .deleteFrom('expiries')
-            .where(holdFor(groupId, keys))
+            .where(openEndsOf(groupId, keys))
             .returning(['member_key', 'began_at'])
             .execute(),
         );
         const beganAt = new Map(replaced.map((row) => [row.member_key, row.began_at]));
         const rows = new Map(ends.map((end) => [keyOf(end.member.id), end]));
-        for (const some of chunked([...rows], ROWS_PER_STATEMENT))
-          await queries
+        await inChunks([...rows], (some) =>
+          queries
             .insertInto('expiries')
             .values(some.map(([key, end]) => rowOf(end, beganAt.get(key) ?? Date.now())))
-            .execute();
+            .execute(),
+        );
       }),
 
     async settle(groupId, spellings) {
@@ -106,7 +106,9 @@ export function createExpiries(db: Database, unsureMs: number): Expiries {
     async drop(groupId, ids) {
       if (ids.length === 0) return;
       await db.write((queries) =>
-        inChunks(ids, (keys) => queries.deleteFrom('expiries').where(holdFor(groupId, keys)).execute()),
+        inChunks(ids.map(keyOf), (keys) =>
+          queries.deleteFrom('expiries').where(openEndsOf(groupId, keys)).execute(),
+        ),
       );
     },
 
@@ -117,7 +119,7 @@ export function createExpiries(db: Database, unsureMs: number): Expiries {
         queries
           .selectFrom('expiries')
           .select(({ fn }) => fn.min<string>('group_id').as('id'))
-          .where(HOLDS)
+          .where(IS_OPEN)
           .where('next_try_at', '<=', Date.now())
           .groupBy('group_key')
           .orderBy(({ fn }) => fn.min('expires_at'))
@@ -132,7 +134,7 @@ export function createExpiries(db: Database, unsureMs: number): Expiries {
         queries
           .selectFrom('expiries')
           .selectAll()
-          .where(holdFor(groupId))
+          .where(openEndsOf(groupId))
           .where('next_try_at', '<=', Date.now())
           .orderBy('failures')
           .orderBy('expires_at')
@@ -145,11 +147,11 @@ export function createExpiries(db: Database, unsureMs: number): Expiries {
 
     async beginRemoval(groupId, ids) {
       const rows = await db.write((queries) =>
-        inChunks(ids, (keys) =>
+        inChunks(ids.map(keyOf), (keys) =>
           queries
             .updateTable('expiries')
             .set({ removing_until: Date.now() + unsureMs })
-            .where(holdFor(groupId, keys))
+            .where(openEndsOf(groupId, keys))
             .where('expires_at', '<=', Date.now())
             .returning('member_id')
             .execute(),
@@ -161,7 +163,7 @@ export function createExpiries(db: Database, unsureMs: number): Expiries {
     abandonRemoval: (groupId, ids) => update(groupId, ids, { removing_until: 0 }),
 
     async postpone(groupId, ids, until, reason) {
-      // An end that comes sooner is still kept to.
+      // An end that falls before the next try must not be put off.
       const nextTry = sql<number>`case when expires_at between ${Date.now()} and ${until} then expires_at else ${until} end`;
       const values = { next_try_at: nextTry, ...(reason !== undefined && { last_error: storable(reason) }) };
       await update(groupId, ids, { ...values, failures: sql`failures + 1` });
@@ -170,7 +172,7 @@ export function createExpiries(db: Database, unsureMs: number): Expiries {
         queries
           .updateTable('expiries')
           .set(values)
-          .where(holdFor(groupId))
+          .where(openEndsOf(groupId))
           .where('next_try_at', '<=', Date.now())
           .execute(),
       );
@@ -188,20 +190,14 @@ export async function cancelEnds(
   await queries
     .updateTable('expiries')
     .set({ ended_at: at })
-    .where(holdFor(groupId, memberIds?.map(keyOf)))
+    .where(openEndsOf(groupId, memberIds?.map(keyOf)))
     .where('adding_until', 'is', null)
     .execute();
 }
 
-function holdFor(groupId: string, memberKeys?: string[]): typeof HOLDS {
+function openEndsOf(groupId: string, memberKeys?: string[]): typeof IS_OPEN {
   const ofMembers = memberKeys ? sql`and member_key in (${sql.join(memberKeys)})` : sql``;
-  return sql`group_key = ${keyOf(groupId)} ${ofMembers} and ${HOLDS}`;
-}
-
-async function inChunks<T>(ids: readonly string[], run: (keys: string[]) => Promise<T[]>): Promise<T[]> {
-  const results: T[][] = [];
-  for (const keys of chunked(ids.map(keyOf), ROWS_PER_STATEMENT)) results.push(await run(keys));
-  return results.flat();
+  return sql`group_key = ${keyOf(groupId)} ${ofMembers} and ${IS_OPEN}`;
 }
 
 async function assertNotRemoving(
@@ -210,7 +206,7 @@ async function assertNotRemoving(
   ids: string[],
   readAt: number,
 ): Promise<void> {
-  const [lost] = await inChunks(ids, (keys) =>
+  const [lost] = await inChunks(ids.map(keyOf), (keys) =>
     queries
       .selectFrom('expiries')
       .select('member_id')
@@ -230,7 +226,7 @@ function readPage(
   queries: Queries,
   { before, groupId, memberId, after, first }: ExpiriesRequest,
 ): Promise<Row[]> {
-  let query = queries.selectFrom('expiries').selectAll().where(HOLDS);
+  let query = queries.selectFrom('expiries').selectAll().where(IS_OPEN);
   if (before !== undefined) query = query.where('expires_at', '<', before);
   if (groupId !== undefined) query = query.where('group_key', '=', keyOf(groupId));
   if (memberId !== undefined) query = query.where('member_key', '=', keyOf(memberId));

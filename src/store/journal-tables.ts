@@ -4,8 +4,7 @@ import { promisify } from 'node:util';
 import { gunzip, gzip } from 'node:zlib';
 import { sql } from 'kysely';
 import type { JournalEntry } from '../model/journal.js';
-import { ROWS_PER_STATEMENT } from './database.js';
-import type { Database, Queries } from './database.js';
+import { ROWS_PER_STATEMENT, type Database, type Queries } from './database.js';
 import type { Tables } from './tables.js';
 
 export type StoredEntry = Tables['journal'];
@@ -122,6 +121,7 @@ export class JournalTables {
         .executeTakeFirst();
       return isOurs && entry !== undefined && (snapshotId ?? 0) < lastId;
     };
+    /** False if the snapshot is no longer wanted, or if `work` gives false. */
     const whileWanted = (work: (queries: Queries) => Promise<unknown>): Promise<boolean> =>
       database.write(async (queries) => (await isWanted(queries)) && (await work(queries)) !== false);
 
@@ -133,7 +133,8 @@ export class JournalTables {
         .execute();
     if (!(await whileWanted(deleteDrafts))) return false;
 
-    let [count, bytes] = [0, 0];
+    let count = 0;
+    let bytes = 0;
     const rows: Tables['snapshot_parts'][] = [];
     const insertRows = async (queries: Queries): Promise<void> => {
       if (rows.length === 0) return;
@@ -174,7 +175,8 @@ export class JournalTables {
     const { isOurs, snapshotId } = await database.read((queries) => this.head(queries));
     if (!isOurs) return 'away';
     if (snapshotId === null) return 'none';
-    let [next, isWhole] = [0, true];
+    let next = 0;
+    let isWhole = true;
     for (;;) {
       const rows = await database.read((queries) =>
         queries
@@ -187,8 +189,9 @@ export class JournalTables {
           .execute(),
       );
       if (rows.length === 0) break;
-      isWhole = rows.every(({ part }) => part === next++);
+      isWhole = rows.every(({ part }, index) => part === next + index);
       if (!isWhole) break;
+      next += rows.length;
       for (const text of await Promise.all(rows.map(({ content }) => unpack(content)))) {
         take(text);
         // Requests are answered in between.
@@ -203,11 +206,14 @@ export class JournalTables {
   /** In small transactions, which other writes can come between. */
   private async trim(entryId: number, snapshotId: number): Promise<void> {
     const limit = sql.lit(ROWS_PER_DELETE);
-    for (const some of [
-      sql`delete from journal where id in (select id from journal where id < ${entryId} order by id limit ${limit})`,
-      sql`delete from snapshot_parts where (last_entry_id, part) in
-        (select last_entry_id, part from snapshot_parts where last_entry_id < ${snapshotId} limit ${limit})`,
-    ])
-      while ((await this.database.write((queries) => some.execute(queries))).numAffectedRows);
+    const someEntries = sql`delete from journal where id in (select id from journal where id < ${entryId} order by id limit ${limit})`;
+    const someParts = sql`delete from snapshot_parts where (last_entry_id, part) in
+        (select last_entry_id, part from snapshot_parts where last_entry_id < ${snapshotId} limit ${limit})`;
+    for (const deletion of [someEntries, someParts]) {
+      for (;;) {
+        const { numAffectedRows } = await this.database.write((queries) => deletion.execute(queries));
+        if (!numAffectedRows) break;
+      }
+    }
   }
 }

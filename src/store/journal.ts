@@ -53,8 +53,10 @@ function sharedJournal(database: Database, tables: JournalTables): StoreJournal 
     const { isOurs, isBegun, lastId } = await database.read((queries) => tables.head(queries));
     // While a token is being replaced, replicas differ. The older ones read live, and take the journal back
     // only once it is deserted. Otherwise each would empty the other's, and sweep, without end.
-    if (!isOurs && hasOpened)
-      if (Date.now() < timeOf(lastId) + 2 * LEASE_MS || !(await leases.hold(SWEEPER, LEASE_MS))) return false;
+    if (!isOurs && hasOpened) {
+      const isInUse = Date.now() < timeOf(lastId) + 2 * LEASE_MS;
+      if (isInUse || !(await leases.hold(SWEEPER, LEASE_MS))) return false;
+    }
     if (!isOurs || !isBegun) {
       const entry = await pack(first);
       await database.write(async (queries) => {
@@ -64,7 +66,8 @@ function sharedJournal(database: Database, tables: JournalTables): StoreJournal 
         await tables.add(queries, [{ id: idAfter(head.lastId), entry }]);
       });
     }
-    return (hasOpened = true);
+    hasOpened = true;
+    return true;
   }
 
   async function append(text: string): Promise<boolean> {
@@ -95,7 +98,9 @@ function sharedJournal(database: Database, tables: JournalTables): StoreJournal 
       ),
     lead: () => attempt(lead(), false),
     resign: () => attempt(leases.release(SWEEPER), undefined),
-    onGap: (listener) => void gapListeners.push(listener),
+    onGap(listener) {
+      gapListeners.push(listener);
+    },
     close: () => Promise.resolve(),
   };
 }
@@ -115,7 +120,7 @@ function soleJournal(
 ): StoreJournal {
   const { seal } = database;
   const takeTurn = createTurns();
-  let isKnown = false;
+  let isHeadKnown = false;
   let isBegun = false;
   let lastId = 0;
   /** The entry that `unstored` follows. Undefined when the stored ones no longer count, and are yet to be deleted. */
@@ -157,13 +162,17 @@ function soleJournal(
     const storeBatch = async (): Promise<boolean> => {
       if (unstored.length === 0 && storedId !== undefined) return false;
       const batch = takeBatch(unstored);
-      if (!(await store(batch))) return (retryLater(), false);
+      if (!(await store(batch))) {
+        retryLater();
+        return false;
+      }
       unstored = unstored.slice(batch.length);
       for (const { entry } of batch) unstoredBytes -= entry.length;
       if (unstored.length === 0) seal?.mend();
       return true;
     };
-    while (await inTurn(storeBatch));
+    let hasMore = true;
+    while (hasMore) hasMore = await inTurn(storeBatch);
   }
 
   function retryLater(): void {
@@ -193,14 +202,17 @@ function soleJournal(
   return {
     open: (first, gap) =>
       inTurn(async () => {
-        if (!isKnown) {
+        if (!isHeadKnown) {
           const head = await database.read((queries) => tables.head(queries)).catch(away);
           if (head === 'away') return false;
-          [isKnown, isBegun, lastId] = [true, head.isOurs && head.isBegun, head.lastId];
+          isHeadKnown = true;
+          isBegun = head.isOurs && head.isBegun;
+          lastId = head.lastId;
           storedId = isBegun ? lastId : undefined;
           if (isBegun && seal && !seal.isWhole()) return add(gap);
         }
-        return (isBegun ||= await add(first));
+        if (!isBegun) isBegun = await add(first);
+        return isBegun;
       }),
     append: (text) => inTurn(async () => isBegun && add(text)),
 
@@ -228,7 +240,11 @@ function soleJournal(
 
     clear: () =>
       inTurn(async () => {
-        [isKnown, isBegun, storedId, unstored, unstoredBytes] = [true, false, undefined, [], 0];
+        isHeadKnown = true;
+        isBegun = false;
+        storedId = undefined;
+        unstored = [];
+        unstoredBytes = 0;
         if (!(await store([]))) retryLater();
       }),
     lead: () => Promise.resolve(true),
@@ -237,7 +253,7 @@ function soleJournal(
     async close() {
       isClosed = true;
       clearTimeout(retry);
-      if (isKnown) await storeBacklog();
+      if (isHeadKnown) await storeBacklog();
     },
   };
 }

@@ -24,7 +24,7 @@ const PAUSE_MS = 1000;
 const NO_ROOM: Trouble[] = ['full', 'unwritable'];
 
 /** Reads and writes fail apart: a full disk stops only the writes. */
-class Breaker {
+class CircuitBreaker {
   readonly #log: DatabaseOptions['log'];
   readonly #outages: Partial<Record<Access, { failure: EngineFailure; until: number }>> = {};
   #hasLoggedDamage = false;
@@ -37,6 +37,7 @@ class Breaker {
   async run<T>(access: Access, work: () => Promise<T>, didWrite: () => boolean): Promise<T> {
     const outage = this.#outages[access];
     if (outage && performance.now() < outage.until) throw unavailable(outage.failure);
+    // This call is the trial, so the others are turned away until it ends.
     if (outage) outage.until = Infinity;
     try {
       const result = await work();
@@ -63,7 +64,8 @@ class Breaker {
       return;
     }
     const known = Object.values(this.#outages);
-    if (known.length === 0 || (trouble === 'refused' && known[0]?.failure.trouble !== trouble))
+    const isNewRefusal = trouble === 'refused' && known[0]?.failure.trouble !== 'refused';
+    if (known.length === 0 || isNewRefusal)
       this.#log[level](fields, `The database is unavailable: ${failure.message}.`);
     const stopsAll = trouble === 'unreachable' || trouble === 'refused';
     for (const stopped of stopsAll ? (['read', 'write'] as const) : [access])
@@ -135,7 +137,7 @@ export async function openDatabase(
     },
   };
   const writer = new Kysely<Tables>({ dialect: engine.dialect('write'), plugins: [noteWrites, checkJson] });
-  const breaker = new Breaker(log);
+  const breaker = new CircuitBreaker(log);
   const takeTurn = createTurns();
   let prepared: Promise<void> | undefined;
   let closed: Promise<void> | undefined;
@@ -153,10 +155,11 @@ export async function openDatabase(
 
   async function oncePrepared<T>(work: () => Promise<T>): Promise<T> {
     try {
-      await (prepared ??= prepare().catch((error: unknown) => {
+      prepared ??= prepare().catch((error: unknown) => {
         prepared = undefined;
         throw error;
-      }));
+      });
+      await prepared;
       return await work();
     } catch (error) {
       throw error instanceof StoreRefused ? new EngineFailure('refused', error.message) : error;

@@ -16,7 +16,7 @@ import type {
 import { chunked } from '../model/lists.js';
 import { pageOfFirst } from '../model/pages.js';
 import { memberKey, type Member, type MemberType } from '../model/resources.js';
-import { ROWS_PER_STATEMENT, storable, type Database, type Queries } from './database.js';
+import { inChunks, storable, type Database, type Queries } from './database.js';
 import type { Tables } from './tables.js';
 
 const DAY_MS = 86_400_000;
@@ -34,15 +34,11 @@ export function createPast(db: Database, historyDays: number): Past {
   /** What is older is not shown, though it may not have been deleted yet. */
   const horizon = (): number => Math.ceil(Date.now() - historyDays * DAY_MS);
 
-  async function readInChunks<T>(
+  function readInChunks<T>(
     ids: readonly string[],
     read: (queries: Queries, ids: string[]) => Promise<T[]>,
   ): Promise<T[]> {
-    const results: T[][] = [];
-    for (const chunk of chunked(ids.map(storable), ROWS_PER_STATEMENT)) {
-      results.push(await db.read((queries) => read(queries, chunk)));
-    }
-    return results.flat();
+    return inChunks(ids.map(storable), (chunk) => db.read((queries) => read(queries, chunk)));
   }
 
   return {

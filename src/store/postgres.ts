@@ -151,17 +151,20 @@ export function openPostgres(url: string, extraCa: string | undefined): Engine {
         };
       },
       streamQuery: cannotStream,
-      begin: () =>
-        run(BEGIN).catch((error: unknown) => {
+      async begin() {
+        await run(BEGIN).catch((error: unknown) => {
           isBroken = true;
           throw error;
-        }),
+        });
+      },
       async commit() {
         // PostgreSQL answers so, with no error, when a statement failed and the caller went on.
         if ((await run('commit')).command === 'ROLLBACK') throw new Error('The transaction was rolled back.');
       },
       // A broken connection is closed, which rolls back too.
-      rollBack: async () => isBroken || run('rollback').catch(() => (isBroken = true)),
+      async rollBack() {
+        if (!isBroken) await run('rollback').catch(() => (isBroken = true));
+      },
       release: () => client.release(isBroken),
     };
   }

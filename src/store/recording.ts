@@ -1,20 +1,25 @@
 // The queries that write the history.
 import type { Claim } from '../model/claims.js';
 import type { GroupEvent, GroupState, Origin } from '../model/history.js';
-import { chunked, idsOf } from '../model/lists.js';
+import { idsOf } from '../model/lists.js';
 import type { Place, RecordedGroup, Recording, Step } from '../model/recording.js';
 import type { Member, MemberReference } from '../model/resources.js';
-import { ROWS_PER_STATEMENT, storable, type Database, type Queries } from './database.js';
+import { inChunks, storable, type Database, type Queries } from './database.js';
 import type { DirectoryIdentity } from './migrations.js';
 import { cancelEnds } from './expiries.js';
 import { OPEN_END, type Tables } from './tables.js';
+
+type MemberRow = Pick<Tables['memberships'], 'member_id' | 'member_type' | 'display'>;
+type MembershipKey = Pick<Tables['memberships'], 'member_id' | 'is_group'>;
 
 const MEMBERS_PER_READ = 2000;
 
 export function createRecording(db: Database): Recording {
   return {
     async head() {
-      const row = await db.read((sql) => sql.selectFrom('recording').selectAll().executeTakeFirstOrThrow());
+      const row = await db.read((queries) =>
+        queries.selectFrom('recording').selectAll().executeTakeFirstOrThrow(),
+      );
       const place = JSON.parse(row.place) as Place;
       return {
         revision: row.revision,
@@ -25,11 +30,11 @@ export function createRecording(db: Database): Recording {
     },
 
     claimFor: (orgId) =>
-      db.write(async (sql) => {
-        const row = await sql.selectFrom('store').select('directory').executeTakeFirstOrThrow();
+      db.write(async (queries) => {
+        const row = await queries.selectFrom('store').select('directory').executeTakeFirstOrThrow();
         const stored = JSON.parse(row.directory) as DirectoryIdentity;
         if (stored.orgId) return stored.orgId;
-        await sql
+        await queries
           .updateTable('store')
           .set({ directory: JSON.stringify({ ...stored, orgId }) })
           .execute();
@@ -38,36 +43,17 @@ export function createRecording(db: Database): Recording {
 
     livingGroupIds: async () =>
       idsOf(
-        await db.read((sql) =>
-          sql.selectFrom('groups').select('id').where('deleted_at', 'is', null).execute(),
+        await db.read((queries) =>
+          queries.selectFrom('groups').select('id').where('deleted_at', 'is', null).execute(),
         ),
       ),
 
-    group: (id) => db.read((sql) => readGroup(sql, id)),
+    group: (id) => db.read((queries) => readGroup(queries, id)),
 
     async *presentMembers(groupId) {
-      for (let last: Pick<Tables['memberships'], 'member_id' | 'is_group'> | undefined; ;) {
-        const after = last;
-        const rows = await db.read((sql) =>
-          sql
-            .selectFrom('memberships')
-            .select(['member_id', 'is_group', 'member_type', 'display'])
-            .where('group_id', '=', groupId)
-            .where('to_at', '=', OPEN_END)
-            .$if(after !== undefined, (query) =>
-              query.where((eb) =>
-                eb(
-                  eb.refTuple('member_id', 'is_group'),
-                  '>',
-                  eb.tuple(after?.member_id ?? '', after?.is_group ?? 0),
-                ),
-              ),
-            )
-            .orderBy('member_id')
-            .orderBy('is_group')
-            .limit(MEMBERS_PER_READ)
-            .execute(),
-        );
+      let last: MembershipKey | undefined;
+      for (;;) {
+        const rows = await db.read((queries) => readPresentMembers(queries, groupId, last));
         yield rows.map(memberOf);
         if (rows.length < MEMBERS_PER_READ) return;
         last = rows.at(-1);
@@ -75,8 +61,8 @@ export function createRecording(db: Database): Recording {
     },
 
     step: ({ revision, place, beginsAt, lastAt }, work) =>
-      db.write(async (sql) => {
-        const moved = await sql
+      db.write(async (queries) => {
+        const moved = await queries
           .updateTable('recording')
           .set((eb) => ({
             revision,
@@ -88,27 +74,29 @@ export function createRecording(db: Database): Recording {
           .where('revision', '=', revision - 1)
           .returning('revision')
           .executeTakeFirst();
-        if (moved) await work(stepIn(sql));
+        if (moved) await work(stepIn(queries));
         return moved !== undefined;
       }),
 
     beginClaims: (claims, beganAt, expiresAt) =>
-      db.write((sql) => insertClaims(sql, claims, beganAt, expiresAt)),
+      db.write((queries) => insertClaims(queries, claims, beganAt, expiresAt)),
 
     endClaim: (claim, begun, beganAt, expiresAt) =>
-      db.write(async (sql) => {
-        const [had, has] = [new Set(begun.subjects), new Set(claim.subjects)];
+      db.write(async (queries) => {
+        const had = new Set(begun.subjects);
+        const has = new Set(claim.subjects);
         const withdrawn = begun.subjects.filter((subject) => !has.has(subject));
-        for (const some of chunked(withdrawn.map(storable), ROWS_PER_STATEMENT))
-          await sql
+        await inChunks(withdrawn.map(storable), (some) =>
+          queries
             .deleteFrom('claims')
             .where('write_id', '=', claim.writeId)
             .where('subject', 'in', some)
-            .execute();
-        // Those that are missing from before have been used up.
+            .execute(),
+        );
+        // Only new subjects are added: an earlier one that has no row any more has been used up by an event.
         const subjects = claim.subjects.filter((subject) => !had.has(subject));
-        await insertClaims(sql, [{ ...claim, subjects }], beganAt, expiresAt);
-        await sql
+        await insertClaims(queries, [{ ...claim, subjects }], beganAt, expiresAt);
+        await queries
           .updateTable('claims')
           .set({ expires_at: expiresAt })
           .$if(claim.groupKey !== begun.groupKey, (query) =>
@@ -120,9 +108,9 @@ export function createRecording(db: Database): Recording {
   };
 }
 
-function stepIn(sql: Queries): Step {
+function stepIn(queries: Queries): Step {
   const endState = (groupId: string, at: number): Promise<unknown> =>
-    sql
+    queries
       .updateTable('group_states')
       .set({ to_at: at })
       .where('group_id', '=', groupId)
@@ -130,7 +118,7 @@ function stepIn(sql: Queries): Step {
       .execute();
 
   return {
-    group: (id) => readGroup(sql, id),
+    group: (id) => readGroup(queries, id),
 
     async putGroup(group) {
       const values = {
@@ -143,14 +131,14 @@ function stepIn(sql: Queries): Step {
         deleted_member_count: null,
         deleted_by: null,
       };
-      await sql
+      await queries
         .insertInto('groups')
         .values({ id: group.id, ...values })
         .onConflict((conflict) => conflict.column('id').doUpdateSet(values))
         .execute();
       const state = { state: JSON.stringify(group.state), to_at: OPEN_END };
       await endState(group.id, group.stateFrom);
-      await sql
+      await queries
         .insertInto('group_states')
         .values({ group_id: group.id, from_at: group.stateFrom, ...state })
         .onConflict((conflict) => conflict.columns(['group_id', 'from_at']).doUpdateSet(state))
@@ -159,14 +147,14 @@ function stepIn(sql: Queries): Step {
 
     async deleteGroup({ id, state }, at, actor) {
       await endState(id, at);
-      await cancelEnds(sql, id, undefined, at);
-      await sql
+      await cancelEnds(queries, id, undefined, at);
+      await queries
         .updateTable('memberships')
         .set({ to_at: at })
         .where('group_id', '=', id)
         .where('to_at', '=', OPEN_END)
         .execute();
-      await sql
+      await queries
         .updateTable('groups')
         .set((eb) => ({
           changed_at: at,
@@ -186,7 +174,7 @@ function stepIn(sql: Queries): Step {
 
     async memberships(groupId, memberIds, since) {
       if (memberIds.length === 0) return [];
-      const rows = await sql
+      const rows = await queries
         .selectFrom('memberships')
         .selectAll()
         .where('group_id', '=', groupId)
@@ -214,7 +202,7 @@ function stepIn(sql: Queries): Step {
         member_type: member.type,
         display: textOrNull(member.display),
       }));
-      await sql
+      await queries
         .insertInto('memberships')
         .values(rows)
         // One batch can have someone join, leave and join again.
@@ -228,8 +216,8 @@ function stepIn(sql: Queries): Step {
       for (const kind of [0, 1] as const) {
         const ids = idsOf(members.filter((member) => isGroup(member) === kind));
         if (ids.length === 0) continue;
-        await cancelEnds(sql, groupId, ids, at);
-        await sql
+        await cancelEnds(queries, groupId, ids, at);
+        await queries
           .updateTable('memberships')
           .set({ to_at: at })
           .where('group_id', '=', groupId)
@@ -242,13 +230,13 @@ function stepIn(sql: Queries): Step {
 
     async addEvents(events) {
       if (events.length === 0) return;
-      const { last_event_id: lastId } = await sql
+      const { last_event_id: lastId } = await queries
         .updateTable('recording')
         .set(({ eb }) => ({ last_event_id: eb('last_event_id', '+', events.length) }))
         .returning('last_event_id')
         .executeTakeFirstOrThrow();
       const firstId = lastId - events.length + 1;
-      await sql
+      await queries
         .insertInto('events')
         .values(events.map((event, index) => rowOf({ ...event, id: firstId + index })))
         .execute();
@@ -256,7 +244,7 @@ function stepIn(sql: Queries): Step {
 
     async claims(groupKeys, subjects, time) {
       if (groupKeys.length === 0) return [];
-      const rows = await sql
+      const rows = await queries
         .selectFrom('claims')
         .selectAll()
         .where('group_id', 'in', groupKeys.map(storable))
@@ -276,7 +264,7 @@ function stepIn(sql: Queries): Step {
 
     async dropClaims(groupKey, subjects, time) {
       if (subjects.length === 0) return;
-      await sql
+      await queries
         .deleteFrom('claims')
         .where('group_id', '=', storable(groupKey))
         .where('subject', 'in', subjects.map(storable))
@@ -285,7 +273,7 @@ function stepIn(sql: Queries): Step {
     },
 
     async moveClaims(writeId, groupKey) {
-      await sql
+      await queries
         .updateTable('claims')
         .set({ group_id: storable(groupKey) })
         .where('write_id', '=', writeId)
@@ -294,8 +282,25 @@ function stepIn(sql: Queries): Step {
   };
 }
 
-async function readGroup(sql: Queries, id: string): Promise<RecordedGroup | undefined> {
-  const row = await sql
+function readPresentMembers(
+  queries: Queries,
+  groupId: string,
+  after: MembershipKey | undefined,
+): Promise<(MembershipKey & MemberRow)[]> {
+  let present = queries
+    .selectFrom('memberships')
+    .select(['member_id', 'is_group', 'member_type', 'display'])
+    .where('group_id', '=', groupId)
+    .where('to_at', '=', OPEN_END);
+  if (after)
+    present = present.where((eb) =>
+      eb(eb.refTuple('member_id', 'is_group'), '>', eb.tuple(after.member_id, after.is_group)),
+    );
+  return present.orderBy('member_id').orderBy('is_group').limit(MEMBERS_PER_READ).execute();
+}
+
+async function readGroup(queries: Queries, id: string): Promise<RecordedGroup | undefined> {
+  const row = await queries
     .selectFrom('groups')
     .innerJoin('group_states', 'group_id', 'id')
     .selectAll()
@@ -318,7 +323,7 @@ async function readGroup(sql: Queries, id: string): Promise<RecordedGroup | unde
 }
 
 async function insertClaims(
-  sql: Queries,
+  queries: Queries,
   claims: Claim[],
   beganAt: number,
   expiresAt: number,
@@ -332,12 +337,13 @@ async function insertClaims(
       expires_at: expiresAt,
     }));
   });
-  for (const some of chunked(rows, ROWS_PER_STATEMENT))
-    await sql
+  await inChunks(rows, (some) =>
+    queries
       .insertInto('claims')
       .values(some)
       .onConflict((conflict) => conflict.doNothing())
-      .execute();
+      .execute(),
+  );
 }
 
 function rowOf(event: GroupEvent): Tables['events'] {
@@ -358,7 +364,7 @@ function rowOf(event: GroupEvent): Tables['events'] {
   };
 }
 
-function memberOf(row: Pick<Tables['memberships'], 'member_id' | 'member_type' | 'display'>): Member {
+function memberOf(row: MemberRow): Member {
   return { id: row.member_id, type: row.member_type, untyped: false, display: row.display ?? undefined };
 }
 

@@ -2,9 +2,8 @@
 import { sql, type Selectable, type SqlBool } from 'kysely';
 import { claimKey, DELETED } from '../model/claims.js';
 import type { FieldChange, GroupState, Origin } from '../model/history.js';
-import { chunked } from '../model/lists.js';
 import type { Attempt, Restoration, Restorations, Tie } from '../model/restorations.js';
-import { ROWS_PER_STATEMENT, storable, type Database, type Queries } from './database.js';
+import { inChunks, storable, type Database, type Queries } from './database.js';
 import { OPEN_END, type Tables } from './tables.js';
 
 type End = Parameters<Restorations['ties']>[0];
@@ -31,8 +30,9 @@ export function createRestorations(
           .selectAll()
           .where('group_id', '=', id)
           .executeTakeFirst();
-        const { beganAt: heldSince, newGroupId } = held ? restorationIn(held) : ({} as Partial<Restoration>);
-        if (heldSince !== replacing?.beganAt || newGroupId !== replacing?.newGroupId) return false;
+        const stored = held && restorationIn(held);
+        if (stored?.beganAt !== replacing?.beganAt || stored?.newGroupId !== replacing?.newGroupId)
+          return false;
         await queries.deleteFrom('restorations').where('group_id', '=', id).execute();
         await queries
           .insertInto('restorations')
@@ -69,14 +69,7 @@ export function createRestorations(
     },
 
     ties: (end, groupIds) =>
-      database.read(async (queries) => {
-        const ties: Tie[] = [];
-        for (const ids of chunked(groupIds.map(storable), ROWS_PER_STATEMENT)) {
-          const stretches = [await nestings(queries, end, ids), await delegations(queries, end, ids)].flat();
-          for (const stretch of latestOf(stretches)) ties.push(await withEnding(queries, stretch));
-        }
-        return ties;
-      }),
+      database.read((queries) => inChunks(groupIds.map(storable), (ids) => readTies(queries, end, ids))),
 
     async requestsToDelete(groupId) {
       const rows = await database.read((queries) =>
@@ -126,6 +119,13 @@ function stateIn(json: string): GroupState {
 /** Some value of the state is this text. The engines share no function that finds a text, but both can replace one. */
 function stateHolds(text: string): ReturnType<typeof sql<SqlBool>> {
   return sql<SqlBool>`replace(state, ${JSON.stringify(text)}, '') <> state`;
+}
+
+async function readTies(queries: Queries, end: End, ids: string[]): Promise<Tie[]> {
+  const stretches = [await nestings(queries, end, ids), await delegations(queries, end, ids)].flat();
+  const ties: Tie[] = [];
+  for (const stretch of latestOf(stretches)) ties.push(await withEnding(queries, stretch));
+  return ties;
 }
 
 function nestings(queries: Queries, end: End, ids: string[]): Promise<Stretch[]> {

@@ -15,12 +15,14 @@ type Condition = ReturnType<typeof sql>;
 
 export function createRetention(database: Database): Retention {
   async function* deleteAll(table: keyof Tables, key: string[], isOld: Condition): AsyncIterable<number> {
-    const [from, columns] = [sql.table(table), sql.join(key.map((column) => sql.ref(column)))];
+    const from = sql.table(table);
+    const columns = sql.join(key.map((column) => sql.ref(column)));
     const some = sql`select ${columns} from ${from} where ${isOld} limit ${sql.lit(ROWS_PER_STEP)}`;
     while ((await database.read((queries) => some.execute(queries))).rows.length > 0) {
       await database.write((queries) =>
         sql`delete from ${from} where (${columns}) in (${some})`.execute(queries),
       );
+      // Each step gives the number of undelivered events that it deleted.
       yield 0;
     }
   }

@@ -134,9 +134,15 @@ function sessionOn(thread: Thread, release: () => void): Session {
       return { rows: rows as R[], numAffectedRows: changes === undefined ? undefined : BigInt(changes) };
     },
     streamQuery: cannotStream,
-    begin: () => run({ sql: 'begin immediate' }),
-    commit: () => run({ sql: 'commit' }),
-    rollBack: () => thread.run({ sql: 'rollback' }).catch(() => undefined),
+    async begin() {
+      await run({ sql: 'begin immediate' });
+    },
+    async commit() {
+      await run({ sql: 'commit' });
+    },
+    async rollBack() {
+      await thread.run({ sql: 'rollback' }).catch(() => undefined);
+    },
     release,
   };
 }

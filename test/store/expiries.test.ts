@@ -1,4 +1,4 @@
-import { readFileSync, writeFileSync } from 'node:fs';
+import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, test } from '@jest/globals';
@@ -10,7 +10,7 @@ import { BUSY, QUIET, startMirror } from '../support/mirror.js';
 import * as op from '../support/operations.js';
 import { DROP, loseReply, scimError } from '../support/proxy.js';
 import { startQuirkyDirectory } from '../support/quirky-directory.js';
-import { freshDatabaseUrl, freshFolder, openStore, run } from '../support/store.js';
+import { auditedStore, freshDatabaseUrl, freshFolder, openStore, run } from '../support/store.js';
 import {
   asMembers,
   codesOf,
@@ -32,14 +32,8 @@ const RESTORE = `mutation ($id: ID!, $at: DateTime) {
 }`;
 
 async function keepEnds(directory, options = {}) {
-  const log = join(freshFolder(), 'audit.log');
-  const settings = {
-    ...QUIET,
-    DATABASE_URL: await freshDatabaseUrl(),
-    AUDIT_LOG: log,
-    SCIM_MAX_RETRIES: 0,
-    ...options,
-  };
+  const store = await auditedStore();
+  const settings = { ...QUIET, ...store.settings, ...options };
   const gateway = await startMirror(directory, settings);
   await until(async () => !(await gateway.post(ENDS)).errors);
   const write = (mutation) => (id, ids, expiresAt?) =>
@@ -54,12 +48,7 @@ async function keepEnds(directory, options = {}) {
     remove: write(op.REMOVE),
     ends: async (id?) =>
       Object.fromEntries((await list({ id })).map((end) => [end.member.id, end.expiresAt])),
-    lines: (action) =>
-      readFileSync(log, 'utf8')
-        .trim()
-        .split('\n')
-        .map((line) => JSON.parse(line))
-        .filter((line) => line.type === 'audit' && line.action === action),
+    lines: (action) => store.auditLines('audit', action),
   };
 }
 

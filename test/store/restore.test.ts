@@ -1,5 +1,3 @@
-import { readFileSync } from 'node:fs';
-import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, test } from '@jest/globals';
 import { serve } from '../support/cli.js';
@@ -9,7 +7,7 @@ import { BUSY, MIRRORED, mirrorClient, QUIET, startMirror } from '../support/mir
 import * as op from '../support/operations.js';
 import { DROP, hang, loseReply, scimError } from '../support/proxy.js';
 import { startQuirkyDirectory } from '../support/quirky-directory.js';
-import { freshDatabaseUrl, freshFolder, onPostgres } from '../support/store.js';
+import { auditedStore, onPostgres } from '../support/store.js';
 import {
   asMembers,
   codesOf,
@@ -32,14 +30,8 @@ const POST = /POST \/Groups/;
 
 /** Call it once the directory is seeded. With no sweeps, it knows only that and its own writes. */
 async function remember(directory, options = {}) {
-  const log = join(freshFolder(), 'audit.log');
-  const settings = {
-    ...QUIET,
-    DATABASE_URL: await freshDatabaseUrl(),
-    AUDIT_LOG: log,
-    SCIM_MAX_RETRIES: 0,
-    ...options,
-  };
+  const store = await auditedStore();
+  const settings = { ...QUIET, ...store.settings, ...options };
   const gateway = await startMirror(directory, settings);
   await until(async () => !(await gateway.post(DELETED)).errors);
   return {
@@ -51,12 +43,7 @@ async function remember(directory, options = {}) {
       expect((await gateway.one(op.DELETE, { id })).deletedId).toBe(id);
       await now();
     },
-    lines: (type) =>
-      readFileSync(log, 'utf8')
-        .trim()
-        .split('\n')
-        .map((line) => JSON.parse(line))
-        .filter((line) => line.type === type && line.action === 'restoreGroup'),
+    lines: (type) => store.auditLines(type, 'restoreGroup'),
   };
 }
 

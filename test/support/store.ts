@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { mkdtempSync, rmSync } from 'node:fs';
+import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, expect } from '@jest/globals';
@@ -33,6 +33,20 @@ export async function freshDatabaseUrl() {
   await onServer(url.href, `create database ${name}`);
   url.pathname = name;
   return url.href;
+}
+
+/** A fresh database and audit log, for a gateway that does not retry. `auditLines` reads that log. */
+export async function auditedStore() {
+  const log = join(freshFolder(), 'audit.log');
+  return {
+    settings: { DATABASE_URL: await freshDatabaseUrl(), AUDIT_LOG: log, SCIM_MAX_RETRIES: 0 },
+    auditLines: (type, action) =>
+      readFileSync(log, 'utf8')
+        .trim()
+        .split('\n')
+        .map((line) => JSON.parse(line))
+        .filter((line) => line.type === type && line.action === action),
+  };
 }
 
 /** The database by itself. `logs` gathers the level and the cause of each line. */

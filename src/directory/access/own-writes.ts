@@ -245,11 +245,12 @@ function intentToPatch(groupId: string, operations: PatchOperation[]): Intent {
   const setting = operations.filter(({ op }) => op !== 'remove');
   const mentioned = textsSetBy(operations);
   const text = JSON.stringify(setting);
+  const removedIds = operations
+    .filter(({ op }) => op === 'remove')
+    .flatMap(({ path }) => ONE_MEMBER.exec(path ?? '')?.[1] ?? []);
   return {
     ...intentTo(groupId, operations.some(mayTouchOwners) ? { ownerIds: null } : {}, mentioned),
-    removedIds: operations
-      .flatMap(({ op, path }) => (op === 'remove' && ONE_MEMBER.exec(path ?? '')?.[1]) || [])
-      .filter((id) => !isAmong(mentioned, id)),
+    removedIds: removedIds.filter((id) => !isAmong(mentioned, id)),
     delegateIds: /managedBy/i.test(text) ? mentioned.map(idKey) : [],
     setsInheritances: /inheritances/i.test(text),
   };

@@ -52,7 +52,7 @@ class OwnerGuard implements MemberGuard {
   async admit(groupId: string): Promise<void> {
     const { directory, caller } = this;
     if (!directory.source.rules.hasRoles) throw forbidden('This directory has no owners.');
-    const [group] = await checked(
+    const [group] = await orRefuse(
       Promise.all([directory.groups.load(groupId, false), claimedPerson(directory, caller)]),
     );
     await this.judge(group);
@@ -60,7 +60,7 @@ class OwnerGuard implements MemberGuard {
   }
 
   async readAhead(personIds: string[]): Promise<void> {
-    this.people = await checked(peopleByIds(this.directory, personIds));
+    this.people = await orRefuse(peopleByIds(this.directory, personIds));
   }
 
   editGroup<T>(groupId: string, edit: (editor: GroupEditor) => Promise<T>): Promise<T> {
@@ -72,8 +72,8 @@ class OwnerGuard implements MemberGuard {
           "The write was refused, because it waited too long after the caller's rights were checked. Try again.";
         throw new DirectoryError('UPSTREAM_TIMEOUT', message);
       }
-      const [group] = await checked(directory.source.groupsByIds([groupId], false));
-      if (group instanceof DirectoryError) return checked(Promise.reject(group));
+      const [group] = await orRefuse(directory.source.groupsByIds([groupId], false));
+      if (group instanceof DirectoryError) throw rightsUnchecked(group);
       await this.judge(group);
       try {
         return await edit(editor);
@@ -86,18 +86,18 @@ class OwnerGuard implements MemberGuard {
   async allowChanges(editor: GroupEditor, changes: Difference): Promise<void> {
     const { directory, evidence } = this;
     if (!evidence) throw new Error("An owner's changes can be allowed only in the group's turn.");
-    const id = await checked(firstNonPerson(directory, editor, evidence.index, changes, this.people));
+    const id = await orRefuse(firstNonPerson(directory, editor, evidence.index, changes, this.people));
     if (id !== undefined)
       throw forbidden(`An owner may change only people, and ${JSON.stringify(id)} is not one.`);
     // Writes to other groups went on during the reads. Nothing is awaited between this last look and the hold.
     const { power, restsOn } = standingOf(evidence.group, evidence.index, directory.ownWrites);
-    if (power) throw forbidden(passesOn(power, evidence, directory));
+    if (power) throw forbidden(powerRefusal(power, evidence, directory));
     this.release = directory.ownWrites.holdStill(restsOn);
   }
 
   private async judge(group: Group | null | undefined): Promise<void> {
     if (!group) throw noSuchGroup();
-    const verdict = await checked(judgeOwner(this.directory, this.caller, group, this.evidence?.index));
+    const verdict = await orRefuse(judgeOwner(this.directory, this.caller, group, this.evidence?.index));
     if (typeof verdict === 'string') throw forbidden(verdict);
     this.evidence = verdict;
   }
@@ -134,10 +134,10 @@ async function judgeOwner(
   }
   const index = knownIndex ?? (await directory.source.groupIndex());
   const { power } = standingOf(group, index, ownWrites);
-  return power ? passesOn(power, { group, index }, directory) : { group, index };
+  return power ? powerRefusal(power, { group, index }, directory) : { group, index };
 }
 
-function passesOn(power: string, { group, index }: Evidence, { ownWrites }: Directory): string {
+function powerRefusal(power: string, { group, index }: Evidence, { ownWrites }: Directory): string {
   const shown = standingOf(group, index, { replies: () => ownWrites.replies(), intents: () => [] }).power;
   return shown
     ? `An owner may not change a group that passes on power: ${shown}.`
@@ -166,16 +166,18 @@ async function firstNonPerson(
   return members.find(({ id, type }) => doubtful.has(idKey(id)) && type !== 'USER')?.id;
 }
 
+/** For a read that the caller's rights depend on. */
+function orRefuse<T>(reading: Promise<T>): Promise<T> {
+  return reading.catch((error: unknown) => {
+    throw rightsUnchecked(rethrowUnlessDirectoryError(error));
+  });
+}
+
 /** Keeps the code, so that the caller can tell whether trying again may help. */
-async function checked<T>(reading: Promise<T>): Promise<T> {
-  try {
-    return await reading;
-  } catch (error) {
-    const { code, message, details } = rethrowUnlessDirectoryError(error);
-    const isLikeBadInput = ['BAD_USER_INPUT', 'NOT_FOUND', 'CONFLICT', 'UNSUPPORTED'].includes(code);
-    const explained = `The write was refused, because the caller's rights could not be checked. ${message}`;
-    throw new DirectoryError(isLikeBadInput ? 'UPSTREAM_UNAVAILABLE' : code, explained, details);
-  }
+function rightsUnchecked({ code, message, details }: DirectoryError): DirectoryError {
+  const isLikeBadInput = ['BAD_USER_INPUT', 'NOT_FOUND', 'CONFLICT', 'UNSUPPORTED'].includes(code);
+  const explained = `The write was refused, because the caller's rights could not be checked. ${message}`;
+  return new DirectoryError(isLikeBadInput ? 'UPSTREAM_UNAVAILABLE' : code, explained, details);
 }
 
 function forbidden(message: string): DirectoryError {

@@ -59,9 +59,14 @@ function movesIn(account: Account): Moves[] {
     ...(owners?.revoked ?? []),
     ...(delegates?.revoked ?? []).map(({ principalId }) => principalId),
   ];
-  const namesNoOne = intent?.kind === 'delete' || intent?.kind === 'patch';
-  if (groupId === null || (!namesNoOne && given.length + taken.length === 0)) return [];
+  const mayRemoveAnyone = intent?.kind === 'delete' || intent?.kind === 'patch';
+  const movesNoOne = !mayRemoveAnyone && given.length + taken.length === 0;
+  if (groupId === null || movesNoOne) return [];
   return [
-    { groupId, given: new Set(given.map(idKey)), taken: namesNoOne ? 'anyone' : new Set(taken.map(idKey)) },
+    {
+      groupId,
+      given: new Set(given.map(idKey)),
+      taken: mayRemoveAnyone ? 'anyone' : new Set(taken.map(idKey)),
+    },
   ];
 }

@@ -85,7 +85,7 @@ export function standingOf(
   return { restsOn };
 }
 
-/** For owners and roles. */
+/** The read and the replies, less those that another is known to outdate. Only for owners and roles, not members. */
 export function newestOf(read: Group | undefined, replies: Group[] = []): Group[] {
   const telling = replies.filter(showsExtension);
   if (!read) return telling;

@@ -39,8 +39,8 @@ export function claimAfter(
 }
 
 function claimOf({ writeId = '', groupId, intent }: Account, origin: Origin, subjects: string[]): Claim {
-  const name = (intent?.kind === 'create' && intent.fields.displayName) || '';
-  const groupKey = groupId === null ? claimKeyByName(name) : claimKey(groupId);
+  const name = intent?.kind === 'create' ? intent.fields.displayName : undefined;
+  const groupKey = groupId === null ? claimKeyByName(name ?? '') : claimKey(groupId);
   return { writeId, groupKey, subjects: [...new Set(subjects)], origin };
 }
 

@@ -55,24 +55,27 @@ export function membersAsked(account: Account): { add: string[]; remove: string[
 /** `reportedLost`: those whom the payload names as lost. */
 export function memberEffect(account: Account, isApplied: boolean, reportedLost: string[]): MemberEffect {
   const { intent, done } = account;
-  const [before, after] = [membersBefore(account), account.after?.members];
+  const before = membersBefore(account);
+  const after = account.after?.members;
   if (intent?.kind === 'patch') {
     const seen = intent.touchesMembers && before && after ? difference(before, after) : undefined;
     return { added: idsOf(seen?.add ?? []), removed: seen?.remove ?? [], pending: [], lost: reportedLost };
   }
   const { add, remove } = membersAsked(account);
-  const [was, is] = [new Set(idsOf(before ?? [])), new Set(idsOf(after ?? []))];
-  const wasSeenTo = (join: boolean, id: string): boolean =>
-    before !== undefined && after !== undefined && was.has(id) !== join && is.has(id) === join;
-  const isDone = (join: boolean) => (id: string) => isApplied || done.has(id) || wasSeenTo(join, id);
+  const was = new Set(idsOf(before ?? []));
+  const is = new Set(idsOf(after ?? []));
+  const sawBoth = before !== undefined && after !== undefined;
+  const wasSeenToJoin = (id: string): boolean => sawBoth && !was.has(id) && is.has(id);
+  const wasSeenToLeave = (id: string): boolean => sawBoth && was.has(id) && !is.has(id);
+  const isAdded = (id: string): boolean => isApplied || done.has(id) || wasSeenToJoin(id);
+  const isRemoved = (id: string): boolean => isApplied || done.has(id) || wasSeenToLeave(id);
 
   const leaving = new Set(remove.map(idKey));
-  const wentUnasked = (id: string): boolean =>
-    wasSeenTo(false, id) && !leaving.has(idKey(id)) && !done.has(id);
+  const wentUnasked = (id: string): boolean => wasSeenToLeave(id) && !leaving.has(idKey(id)) && !done.has(id);
   const lost = new Set([...reportedLost, ...(isApplied ? [] : [...was].filter(wentUnasked))]);
-  const added = add.filter(isDone(true)).filter((id) => !lost.has(id));
-  const removed = remove.filter(isDone(false));
-  const pending = [...add.filter((id) => !isDone(true)(id)), ...remove.filter((id) => !isDone(false)(id))];
+  const added = add.filter(isAdded).filter((id) => !lost.has(id));
+  const removed = remove.filter(isRemoved);
+  const pending = [...add.filter((id) => !isAdded(id)), ...remove.filter((id) => !isRemoved(id))];
   const effect = { added, removed, pending, lost: [...lost] };
   if (!before || added.length + removed.length === 0) return effect;
   // A whole list names those who stay as well, so only its difference is told.
@@ -132,7 +135,8 @@ export function fieldsDone(account: Account, isApplied: boolean): FieldEffect {
   switch (intent?.kind) {
     case 'create':
     case 'set': {
-      const [old, shown] = [baseline(account), fieldsOf(after.group)];
+      const old = baseline(account);
+      const shown = fieldsOf(after.group);
       const unshown = fieldsNotShown(intent.fields, after.group, 'loosely');
       // A list may be stored in part, which only a comparison with the old one can tell.
       const isList = (name: FieldName): boolean => old !== undefined && Array.isArray(shown[name]);
@@ -214,7 +218,8 @@ export function effectBetween(old: GroupFields = {}, now: GroupFields): FieldEff
 /** Equal for equal values, whatever the order of lists and keys, and however "none" is spelled. */
 function keyOf(value: unknown): string {
   if (Array.isArray(value)) return value.map(keyOf).sort().join();
-  if (value == null || typeof value !== 'object') return value == null ? '' : JSON.stringify(value);
+  if (value == null) return '';
+  if (typeof value !== 'object') return JSON.stringify(value);
   const entries = Object.entries(value).map(([name, inner]) => keyOf(inner) && `${name}:${keyOf(inner)}`);
   return `{${entries.filter(Boolean).sort().join()}}`;
 }

@@ -11,10 +11,11 @@ import type { StoreView } from '../../model/store.js';
 import type { MemberGuard } from '../access/permissions.js';
 import type { Directory } from '../directory.js';
 import { outcomeOf, refused, reportingErrors, type GroupOutcome } from '../outcome.js';
+import { groupExists } from '../reads/living-groups.js';
 import { InputCheck } from './input-check.js';
-import { certainlyFailed, memberIdsOf, noteEnds, readRoll, Roll } from './keep-ends.js';
+import { certainlyFailed, memberIdsOf, noteEnds, readMembers, MemberIndex } from './keep-ends.js';
 import { checkEnd, editMembers, withoutTypes, type ExpiryArguments } from './membership.js';
-import { livingGroups, provisionerOf } from './restore-plan.js';
+import { provisionerOf } from './provisioner.js';
 
 /** The most for one turn at a group. On Webex that is 20 calls, which fit a request's deadline. */
 const REMOVALS_PER_TURN = 10_000;
@@ -36,7 +37,7 @@ export function setMemberExpiry(
     const expiresAt = checkEnd(check, input.expiresAt);
     const untyped = { ...input, members: withoutTypes(input.members) };
     return editMembers(check, untyped, guard, async (editor, id, named) => {
-      const { group, roll, readAt } = await readRoll(store, editor, idsOf(named));
+      const { group, present, readAt } = await readMembers(store, editor, idsOf(named));
       const provisioner = provisionerOf(group);
       if (provisioner && expiresAt !== undefined)
         throw new DirectoryError(
@@ -44,8 +45,8 @@ export function setMemberExpiry(
           `The group is provisioned by ${provisioner}, so the gateway could not remove anyone from it.`,
         );
       await guard?.allowChanges(editor, { add: [], remove: idsOf(named) });
-      const found = named.flatMap((member) => roll.find(member.id) ?? []);
-      for (const { id: absentId } of named.filter((member) => !roll.find(member.id)))
+      const found = named.flatMap((member) => present.find(member.id) ?? []);
+      for (const { id: absentId } of named.filter((member) => !present.find(member.id)))
         check.refuse(
           ['members'],
           `${JSON.stringify(absentId)} is not a direct member. If their time has run out, add them again.`,
@@ -53,7 +54,7 @@ export function setMemberExpiry(
         );
       check.assertClean();
 
-      await levelWithRead(editor, store);
+      await recordLastRead(editor, store);
       const ends =
         expiresAt === undefined ? [] : found.map((member) => ({ groupId: group.id, member, expiresAt }));
       const permanentIds = expiresAt === undefined ? idsOf(found) : [];
@@ -67,10 +68,10 @@ export function setMemberExpiry(
 }
 
 /**
- * A change of no one sends nothing, but the mirror takes in the read before it. Without that, an older read that
- * lacks one of these members could still reach the history, and cancel an end that was set after it.
+ * Brings the history up to the editor's last read. An empty change sends nothing, but makes the mirror take that
+ * read in. Else an older read that lacks a member could still reach the history, and cancel their new end.
  */
-async function levelWithRead(editor: GroupEditor, store: StoreView): Promise<void> {
+async function recordLastRead(editor: GroupEditor, store: StoreView): Promise<void> {
   await editor.changeMembers({ add: [], remove: [] });
   await store.past();
 }
@@ -90,7 +91,7 @@ export async function expireMembers(
   const tried = unsettled.length > 0 ? unsettled : nextBatch(due);
   if (tried.length === 0) return undefined;
   try {
-    if (unsettled.length > 0) await lookForAdded(open(), groupId);
+    if (unsettled.length > 0) await settleAdditions(open(), groupId);
     else await removeDue(groupId, memberIdsOf(tried), asMutation);
     return undefined;
   } catch (error) {
@@ -98,8 +99,10 @@ export async function expireMembers(
     const staysMissing =
       hasCode(failure, 'NOT_FOUND') && (tried[0]?.failures ?? 0) + 1 >= TRIES_AT_MISSING_GROUP;
     // The group's other ends are left to the history, which cancels them when it records the deletion.
-    if (staysMissing && (await isConfirmedGone(open(), groupId)))
-      return void (await expiries.cancel(groupId, memberIdsOf(tried)));
+    if (staysMissing && (await isConfirmedGone(open(), groupId))) {
+      await expiries.cancel(groupId, memberIdsOf(tried));
+      return undefined;
+    }
     await expiries.postpone(groupId, memberIdsOf(tried), nextTryAfter(tried), failure.message);
     return failure;
   }
@@ -118,15 +121,13 @@ function nextTryAfter([first]: Expiry[]): number {
   return Date.now() + 1000 * Math.min((first?.failures ?? 0) + 1, LONGEST_WAIT_SECONDS);
 }
 
-function isConfirmedGone(directory: Directory, groupId: string): Promise<boolean> {
-  return livingGroups(directory, [groupId]).then(
-    (living) => living.size === 0,
-    (error: unknown) => !rethrowUnlessDirectoryError(error),
-  );
+async function isConfirmedGone(directory: Directory, groupId: string): Promise<boolean> {
+  const exists = await groupExists(directory, groupId).catch(rethrowUnlessDirectoryError);
+  return exists === false;
 }
 
-/** For additions whose outcome no one lived to hear. */
-async function lookForAdded(directory: Directory, groupId: string): Promise<void> {
+/** Settles the ends of additions whose outcome is unknown, as when the process was killed during the write. */
+async function settleAdditions(directory: Directory, groupId: string): Promise<void> {
   const store = await directory.store();
   const { expiries } = store;
   directory.beginMutation(new Ledger([groupId]));
@@ -134,17 +135,18 @@ async function lookForAdded(directory: Directory, groupId: string): Promise<void
     const unsettled = (await expiries.of(groupId)).filter(({ addingUntil }) => addingUntil !== undefined);
     if (unsettled.length === 0) return;
     const readAt = Date.now();
-    const roll = new Roll((await editor.readWithMembers()).members);
+    const present = new MemberIndex((await editor.readWithMembers()).members);
     const landed = new Map<string, string>();
     for (const id of memberIdsOf(unsettled)) {
-      const member = roll.findInAnyCase(id);
+      const member = present.findInAnyCase(id);
       if (member) landed.set(id, member.id);
     }
     const absent = unsettled.filter(({ member }) => !landed.has(member.id));
     const awaited = absent.filter(({ addingUntil = 0 }) => addingUntil >= readAt);
-    if (landed.size > 0) await levelWithRead(editor, store);
+    const neverLanded = absent.filter(({ addingUntil = 0 }) => addingUntil < readAt);
+    if (landed.size > 0) await recordLastRead(editor, store);
     await expiries.settle(groupId, landed);
-    await expiries.drop(groupId, memberIdsOf(absent.filter(({ addingUntil = 0 }) => addingUntil < readAt)));
+    await expiries.drop(groupId, memberIdsOf(neverLanded));
     await expiries.postpone(groupId, memberIdsOf(awaited), nextTryAfter(awaited));
   });
 }
@@ -158,10 +160,13 @@ async function removeDue(groupId: string, memberIds: string[], asMutation: AsMut
     return directory.writer.editGroup(groupId, async (editor) => {
       // The mirror may have seen someone leave and come back, which cancels their end.
       if (store.isRecording) await store.past();
-      await assertNoTwins(editor, memberIds);
+      await assertNoSharedIds(editor, memberIds);
       const remove = await expiries.beginRemoval(groupId, memberIds);
       const account = directory.ledger.of(groupId);
-      if (remove.length === 0) return (directory.ledger.discard(account), refused([]));
+      if (remove.length === 0) {
+        directory.ledger.discard(account);
+        return refused([]);
+      }
       account.plan({ add: [], remove });
       const report = await editor.changeMembers({ add: [], remove }).catch((error: unknown) => ({
         id: groupId,
@@ -177,13 +182,13 @@ async function removeDue(groupId: string, memberIds: string[], asMutation: AsMut
 }
 
 /** With integer ids a person and a group can share one, and a removal by that id would take both. */
-async function assertNoTwins(editor: GroupEditor, memberIds: string[]): Promise<void> {
+async function assertNoSharedIds(editor: GroupEditor, memberIds: string[]): Promise<void> {
   const numbers = new Set(memberIds.filter((id) => /^\d+$/.test(id)));
   if (numbers.size === 0) return;
   const sharing = (await editor.readWithMembers()).members.filter(({ id }) => numbers.has(id));
   const groupIds = new Set(idsOf(sharing.filter(({ type }) => type === 'GROUP')));
-  const twin = sharing.find(({ id, type }) => type !== 'GROUP' && groupIds.has(id));
-  if (!twin) return;
-  const message = `A person and a group share the id ${twin.id} here, and a removal would take both. Remove the member in the directory.`;
+  const clash = sharing.find(({ id, type }) => type !== 'GROUP' && groupIds.has(id));
+  if (!clash) return;
+  const message = `A person and a group share the id ${clash.id} here, and a removal would take both. Remove the member in the directory.`;
   throw new DirectoryError('CONFLICT', message);
 }

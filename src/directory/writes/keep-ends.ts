@@ -22,7 +22,7 @@ export type EndKeeper = Pick<StoreView, 'expiries' | 'mayLagUntil' | 'past'>;
 
 const READ_AGAIN_MS = 1000;
 
-/** The turn is given up, and taken again with a new read. */
+/** Thrown to give up the group's turn. `keepingEnds` takes it again, with a new read. */
 class ReadMayLag extends Error {
   constructor(readonly until: number) {
     super('The read may be from before a recent write.');
@@ -33,7 +33,10 @@ class ReadMayLag extends Error {
 export function keepingEnds(writer: WriteSource, openKeeper: () => Promise<EndKeeper>): WriteSource {
   let ledger = NO_LEDGER;
   return {
-    beginMutation: (begun) => writer.beginMutation((ledger = begun)),
+    beginMutation(begun) {
+      ledger = begun;
+      writer.beginMutation(begun);
+    },
     createGroup: (draft) => writer.createGroup(draft),
     membersPerCreate: () => writer.membersPerCreate(),
     createGroups: (drafts) => writer.createGroups(drafts),
@@ -42,7 +45,7 @@ export function keepingEnds(writer: WriteSource, openKeeper: () => Promise<EndKe
       for (;;) {
         try {
           return await writer.editGroup(id, (editor) =>
-            edit(new Turn(openKeeper, editor, id, ledger.of(id)).asEditor()),
+            edit(new EndKeepingEditor(openKeeper, editor, id, ledger.of(id)).asEditor()),
           );
         } catch (error) {
           if (!(error instanceof ReadMayLag)) throw error;
@@ -53,8 +56,7 @@ export function keepingEnds(writer: WriteSource, openKeeper: () => Promise<EndKe
   };
 }
 
-/** Who is in a group. */
-export class Roll {
+export class MemberIndex {
   private readonly byKey: Map<string, Member>;
   private readonly inAnyCase: Map<string, Member>;
 
@@ -82,16 +84,16 @@ export class Roll {
 }
 
 /** Whether someone is there decides whether they have an end, so a read that may lag about them is made again. */
-export async function readRoll(
+export async function readMembers(
   keeper: EndKeeper,
   editor: GroupEditor,
   memberIds: string[],
-): Promise<{ group: Group; roll: Roll; readAt: number }> {
+): Promise<{ group: Group; present: MemberIndex; readAt: number }> {
   const readAt = Date.now();
   const read = await editor.readWithMembers();
   const until = await keeper.mayLagUntil(read, memberIds);
   if (readAt < until) throw new ReadMayLag(until);
-  return { group: read.group, roll: new Roll(read.members), readAt };
+  return { group: read.group, present: new MemberIndex(read.members), readAt };
 }
 
 /** Nothing that was sent can still land: it was never sent, or the directory said no. */
@@ -111,7 +113,8 @@ export function memberIdsOf(ends: Expiry[]): string[] {
   return ends.map(({ member }) => member.id);
 }
 
-class Turn {
+/** For one turn at a group. */
+class EndKeepingEditor {
   constructor(
     private readonly openKeeper: () => Promise<EndKeeper>,
     private readonly editor: GroupEditor,
@@ -155,8 +158,8 @@ class Turn {
   private async cancelForAbsent(memberIds: string[] | undefined): Promise<void> {
     const ends = await this.endsIfKnown(memberIds);
     if (ends.length === 0) return;
-    const { roll } = await readRoll(await this.openKeeper(), this.editor, memberIdsOf(ends));
-    await this.cancel(ends.filter(({ member }) => !roll.findInAnyCase(member.id)));
+    const { present } = await readMembers(await this.openKeeper(), this.editor, memberIdsOf(ends));
+    await this.cancel(ends.filter(({ member }) => !present.findInAnyCase(member.id)));
   }
 
   /** An ordinary write goes on while the store is away. */
@@ -185,16 +188,16 @@ class Turn {
     const keeper = await this.openKeeper();
     const { expiries } = keeper;
     await keeper.past();
-    const { group, roll, readAt } = await readRoll(keeper, editor, idsOf(changes.add));
-    for (const member of changes.add) roll.assertUnambiguous(member);
+    const { group, present, readAt } = await readMembers(keeper, editor, idsOf(changes.add));
+    for (const member of changes.add) present.assertUnambiguous(member);
     const standing = await expiries.of(group.id, idsOf(changes.add));
-    await this.cancel(standing.filter(({ member }) => !roll.find(member.id)));
+    await this.cancel(standing.filter(({ member }) => !present.find(member.id)));
 
     const asked = new Map(changes.add.map(({ id, expiresAt }) => [expiryKey(id), expiresAt]));
     const askedFor = ({ member }: Expiry): number | undefined => asked.get(expiryKey(member.id));
-    const beforeMove = standing.filter((end) => roll.find(end.member.id) && askedFor(end));
+    const beforeMove = standing.filter((end) => present.find(end.member.id) && askedFor(end));
     const moved = beforeMove.map((end) => ({ ...end, expiresAt: askedFor(end) as number }));
-    const joining = changes.add.filter(({ id }) => !roll.find(id));
+    const joining = changes.add.filter(({ id }) => !present.find(id));
     const addingUntil = Date.now() + expiries.unsureMs;
     const begun = joining.flatMap(({ id, type, expiresAt }) =>
       expiresAt === undefined ? [] : { groupId: group.id, member: { id, type }, expiresAt, addingUntil },
@@ -224,7 +227,7 @@ class Turn {
     };
 
     // Whoever is there is not sent: if they were removed just now, that would bring them back with no end.
-    const staying = idsOf(changes.add.filter(({ id }) => roll.find(id)));
+    const staying = idsOf(changes.add.filter(({ id }) => present.find(id)));
     const add = joining.map(({ id, type, display }) => ({ id, type, display }));
     const report = await editor.changeMembers({ ...changes, add }).catch(async (error: unknown) => {
       await conclude(error).catch(rethrowUnlessDirectoryError);
@@ -239,7 +242,7 @@ class Turn {
 
 /** An id with capitals that the reply does not show is left out, for the job to read how it is spelled. */
 function spellingsOf(addedIds: string[], reply: Group | undefined): Map<string, string> {
-  const shown = new Roll(reply?.inline?.members ?? []);
+  const shown = new MemberIndex(reply?.inline?.members ?? []);
   const spellings = new Map<string, string>();
   for (const id of addedIds) {
     const spelled = shown.findInAnyCase(id)?.id ?? (id === idKey(id) ? id : undefined);

@@ -4,9 +4,9 @@ import type { ObservedChange as ObservedChangeModel, ChangePage as ChangePageMod
 import type { ShownEvent as ShownEventModel } from '../../directory/reads/history.js';
 import type { DeletedGroup as DeletedGroupModel } from '../../model/history.js';
 import type { GroupOutcome as GroupOutcomeModel } from '../../directory/outcome.js';
-import type { RestoreOutcome as RestoreOutcomeModel } from '../../directory/writes/restore-plan.js';
-import type { LeaverOutcome as LeaverOutcomeModel } from '../../directory/writes/leavers.js';
-import type { DepartureOutcome as DepartureOutcomeModel } from '../../directory/writes/leaver-departure.js';
+import type { RestoreOutcome as RestoreOutcomeModel } from '../../directory/writes/restore/plan.js';
+import type { LeaverOutcome as LeaverOutcomeModel } from '../../directory/writes/leavers/all-groups.js';
+import type { DepartureOutcome as DepartureOutcomeModel } from '../../directory/writes/leavers/one-group.js';
 import type { GroupConnection as GroupConnectionModel, MemberConnection as MemberConnectionModel, MemberEdge as MemberEdgeModel, ExpiryConnection as ExpiryConnectionModel, EventConnection as EventConnectionModel, DeletedGroupConnection as DeletedGroupConnectionModel, UserConnection as UserConnectionModel } from '../connection.js';
 import type { Expiry as ExpiryModel } from '../../model/expiries.js';
 import type { GatewayContext } from '../context.js';

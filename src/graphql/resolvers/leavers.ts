@@ -1,5 +1,5 @@
 import { readBack } from '../../directory/outcome.js';
-import { removeFromAllGroups } from '../../directory/writes/leavers.js';
+import { removeFromAllGroups } from '../../directory/writes/leavers/all-groups.js';
 import type { Resolvers } from '../generated/types.js';
 import { groupNeeds } from '../needs.js';
 

@@ -1,5 +1,5 @@
 import { readBack } from '../../directory/outcome.js';
-import { restoreGroup } from '../../directory/writes/restore.js';
+import { restoreGroup } from '../../directory/writes/restore/restore.js';
 import type { Resolvers } from '../generated/types.js';
 import { groupNeeds } from '../needs.js';
 

@@ -1,36 +1,36 @@
 // Makes a deleted group anew, in three steps: create it, fill it, and give it back its places in other groups.
 //
 // The store notes each step once it is done, so a later call takes up only those that are left. People may have
-// used the new group by then, so a step that is taken up again adds only what was never given: restore-resume.ts.
-import { DirectoryError, rethrowUnlessDirectoryError } from '../../model/errors.js';
-import { fieldsOf } from '../../model/group-fields.js';
-import type { GroupRecord } from '../../model/history.js';
-import { idsOf } from '../../model/lists.js';
-import type { Delegate, MemberReference } from '../../model/resources.js';
-import type { Attempt, Restoration } from '../../model/restorations.js';
-import type { GroupDraft, JoiningMember } from '../../model/writes.js';
-import type { Directory } from '../directory.js';
-import { inOwnAccount, outcomeOf, refused } from '../outcome.js';
-import { createOnce, findCreated } from './restore-create.js';
+// used the new group by then, so a step that is taken up again adds only what was never given: resume.ts.
+import { DirectoryError, rethrowUnlessDirectoryError } from '../../../model/errors.js';
+import { fieldsOf } from '../../../model/group-fields.js';
+import type { GroupRecord } from '../../../model/history.js';
+import { idsOf } from '../../../model/lists.js';
+import type { Delegate, MemberReference } from '../../../model/resources.js';
+import type { Attempt, Restoration } from '../../../model/restorations.js';
+import type { GroupDraft, JoiningMember } from '../../../model/writes.js';
+import type { Directory } from '../../directory.js';
+import { inOwnAccount, outcomeOf, refused } from '../../outcome.js';
+import { livingGroups } from '../../reads/living-groups.js';
+import { provisionerOf } from '../provisioner.js';
+import { applyPlan } from './apply-plan.js';
+import { contentsAt, type Contents, type RestoreStore } from './contents.js';
+import { createOnce, findCreated } from './create-once.js';
+import { Lineages } from './lineages.js';
 import {
   assertNotProvisioned,
-  contentsAt,
   delegateKey,
   differing,
   distinct,
   fieldNames,
-  livingGroups,
   planRestore,
   preview,
-  provisionerOf,
   readWhole,
-  type Contents,
   type Plan,
   type RestoreOutcome,
-} from './restore-plan.js';
-import { onceHeld, onlyNeverGiven } from './restore-resume.js';
-import { brokenTies, Lines, type BrokenTie, type Memory } from './restore-ties.js';
-import { carryOut } from './restore-write.js';
+} from './plan.js';
+import { onceHeld, onlyNeverGiven } from './resume.js';
+import { brokenTies, type BrokenTie } from './ties.js';
 
 /** What one group gave to the deleted one. */
 interface Place {
@@ -44,34 +44,39 @@ interface Place {
 }
 
 /** For one call, in the turn of the deleted group. */
-export class Revival {
+export class DeletedGroupRestore {
   private outcome: RestoreOutcome = refused([]);
-  private lines = new Lines(new Map());
+  private lineages = new Lineages(new Map());
 
   constructor(
     private readonly directory: Directory,
-    private readonly memory: Memory,
+    private readonly store: RestoreStore,
     private readonly record: GroupRecord,
     private readonly at: number | undefined,
     private readonly isDryRun: boolean,
   ) {}
 
   async run(): Promise<RestoreOutcome> {
-    const { directory, memory, record } = this;
+    const { directory, store, record } = this;
     assertNotProvisioned(record.state);
-    await this.readLines();
-    const earlier = this.lines.restorations.get(record.id);
+    await this.readLineages();
+    const earlier = this.lineages.restorations.get(record.id);
     const newId =
       earlier?.newGroupId ??
-      (earlier?.attempt && (await findCreated(directory, memory, earlier, earlier.attempt)));
-    if (!earlier || !newId) return this.create(earlier);
+      (earlier?.attempt && (await findCreated(directory, store, earlier, earlier.attempt)));
+    return earlier && newId ? this.resume(earlier, newId) : this.create(earlier);
+  }
 
-    const idNow = this.lines.standIn(newId);
+  /** An earlier call has made the new group. */
+  private async resume(earlier: Restoration, newId: string): Promise<RestoreOutcome> {
+    const { directory, store } = this;
+    const idNow = this.lineages.currentId(newId);
     const current = (await livingGroups(directory, [idNow])).get(idNow);
     if (!current) {
       // One that was never filled is no copy of the group, so the group itself can be restored again.
-      const isDeleted = (await memory.past.groups([newId])).get(newId)?.deletedAt !== undefined;
-      if (isDeleted && !earlier.filledAt && !this.lines.restorations.has(newId)) return this.create(earlier);
+      const isDeleted = (await store.past.groups([newId])).get(newId)?.deletedAt !== undefined;
+      if (isDeleted && !earlier.filledAt && !this.lineages.restorations.has(newId))
+        return this.create(earlier);
       const message = `The group was restored as ${JSON.stringify(idNow)}, which the directory does not show. If that has been deleted too, restore it by its own id.`;
       throw new DirectoryError('CONFLICT', message, { field: ['id'] });
     }
@@ -80,14 +85,15 @@ export class Revival {
       const message = `The group has been made anew already, as it was at ${new Date(earlier.asOf).toISOString()}. To go to another time, restore its new id, ${JSON.stringify(idNow)}, with that \`at\`.${earlier.finishedAt ? '' : ' To finish this restore, leave `at` out.'}`;
       return { ...this.outcome, userErrors: [{ code: 'CONFLICT', message, field: ['at'] }] };
     }
-    return earlier.finishedAt || idNow !== newId ? this.outcome : this.finish(earlier, newId);
+    const isLeftToFinish = !earlier.finishedAt && idNow === newId;
+    return isLeftToFinish ? this.finish(earlier, newId) : this.outcome;
   }
 
   private async create(replacing: Restoration | undefined): Promise<RestoreOutcome> {
-    const { directory, memory, record } = this;
+    const { directory, store, record } = this;
     const asOf = this.at ?? Math.min(Date.now(), this.lastMoment);
     const had = await this.contents(asOf);
-    const plan = await planRestore(directory, had, undefined, this.lines.standIn);
+    const plan = await planRestore(directory, had, undefined, this.lineages.currentId);
     if (this.isDryRun) {
       this.outcome = preview(plan);
       for (const place of await this.places()) {
@@ -98,8 +104,8 @@ export class Revival {
     }
 
     const draft = checkedPartOf(plan);
-    const made = await createOnce(directory, memory, { groupId: record.id, asOf }, draft, replacing);
-    const { restoration, outcome } = made;
+    const target = { groupId: record.id, asOf };
+    const { restoration, outcome } = await createOnce(directory, store, target, draft, replacing);
     const sent = { fields: fieldNames(draft.fields), skipped: plan.skipped };
     if (outcome.written) {
       const { current } = outcome.written;
@@ -116,7 +122,7 @@ export class Revival {
     const { attempt } = restoration;
     const newId =
       attempt &&
-      (await findCreated(directory, memory, restoration, attempt).catch(rethrowUnlessDirectoryError));
+      (await findCreated(directory, store, restoration, attempt).catch(rethrowUnlessDirectoryError));
     if (typeof newId !== 'string')
       return { ...outcome, pending: idsOf(plan.changes.add), skipped: plan.skipped };
     this.outcome = {
@@ -135,19 +141,20 @@ export class Revival {
     created?: { had: Contents; isWhole: boolean },
   ): Promise<RestoreOutcome> {
     const advance = async (progress: Partial<Restoration>): Promise<void> => {
-      if (!this.isDryRun) await this.memory.restorations.advance(restoration, progress);
+      if (!this.isDryRun) await this.store.restorations.advance(restoration, progress);
     };
     const hasFailed = (): boolean => this.outcome.userErrors.length > 0;
     try {
-      const linesBefore = this.lines;
+      const lineagesBefore = this.lineages;
       if (!restoration.newGroupId) await advance({ newGroupId: newId });
-      await this.readLines();
-      this.lines.restorations.set(restoration.groupId, { ...restoration, newGroupId: newId });
+      await this.readLineages();
+      this.lineages.restorations.set(restoration.groupId, { ...restoration, newGroupId: newId });
       if (!restoration.filledAt && !hasFailed()) {
         // It may hold itself, or a group that was restored at the same time.
         const had = await this.contents(Math.min(restoration.asOf, this.lastMoment));
         const isAsCreated =
-          created?.isWhole && groupsIn(created.had, linesBefore).join() === groupsIn(had, this.lines).join();
+          created?.isWhole &&
+          groupsIn(created.had, lineagesBefore).join() === groupsIn(had, this.lineages).join();
         if (!isAsCreated) await this.fill(newId, had, created ? undefined : restoration.attempt);
         if (!hasFailed()) await advance({ filledAt: Date.now() });
       }
@@ -169,15 +176,15 @@ export class Revival {
 
   /** `unanswered` is the create that made the group, if its reply never came. */
   private async fill(newId: string, had: Contents, unanswered: Attempt | undefined): Promise<void> {
-    const { directory, memory, isDryRun } = this;
+    const { directory, store, isDryRun } = this;
     let found: MemberReference[] = [];
     const filled = await inOwnAccount(directory, newId, (account) =>
       directory.writer.editGroup(newId, async (editor) => {
         const snapshot = await readWhole(directory, editor);
         found = snapshot.members;
-        const whole = await planRestore(directory, had, snapshot, this.lines.standIn);
-        const plan = onlyNeverGiven(whole, snapshot.group, await onceHeld(memory.past, newId));
-        return isDryRun ? preview(plan, snapshot.group) : carryOut(editor, account, snapshot.group, plan);
+        const whole = await planRestore(directory, had, snapshot, this.lineages.currentId);
+        const plan = onlyNeverGiven(whole, snapshot.group, await onceHeld(store.past, newId));
+        return isDryRun ? preview(plan, snapshot.group) : applyPlan(editor, account, snapshot.group, plan);
       }),
     );
     if (unanswered && !isDryRun) this.auditFoundCreate(newId, unanswered, found);
@@ -220,14 +227,14 @@ export class Revival {
         const group = await editor.readGroup();
         // An entry that still names the deleted group makes way, since the list has a limit.
         const isStale = ({ type, principalId: id }: Delegate): boolean =>
-          type === 'GROUP' && id !== newId && this.lines.standIn(id) === newId;
+          type === 'GROUP' && id !== newId && this.lineages.currentId(id) === newId;
         const returning = place.delegates.map((delegate) => ({ ...delegate, principalId: newId }));
         const managedBy = distinct(
           [...group.managedBy.filter((each) => !isStale(each)), ...returning],
           delegateKey,
         );
         const fields = differing(fieldsOf(group), { managedBy });
-        return carryOut(editor, account, group, { fields, changes, skipped: [] });
+        return applyPlan(editor, account, group, { fields, changes, skipped: [] });
       }),
     );
     const { added = [], fields = [], userErrors }: RestoreOutcome = given;
@@ -245,8 +252,9 @@ export class Revival {
   }
 
   private notePlace({ holderId, isParent, delegates }: Place): void {
-    if (isParent) (this.outcome.parentIds ??= []).push(holderId);
-    if (delegates.length > 0) (this.outcome.managedGroupIds ??= []).push(holderId);
+    const { parentIds = [], managedGroupIds = [] } = this.outcome;
+    if (isParent) this.outcome.parentIds = [...parentIds, holderId];
+    if (delegates.length > 0) this.outcome.managedGroupIds = [...managedGroupIds, holderId];
   }
 
   private noteProvisioned({ holderId, provisioner }: Place): void {
@@ -256,24 +264,16 @@ export class Revival {
 
   /** A holder that is deleted too takes the group back when it is restored. */
   private async places(): Promise<Place[]> {
-    const { directory, memory, lines, record } = this;
+    const { directory, store, lineages, record } = this;
     const places = new Map<string, Place>();
-    for (const { holderId: formerId, delegate, expiresAt } of await brokenTies(
-      memory,
-      lines,
-      'held',
-      record.id,
-    )) {
-      const holderId = lines.standIn(formerId);
+    const ties = await brokenTies(store, lineages, 'held', record.id);
+    for (const { holderId: formerId, delegate, expiresAt } of ties) {
+      const holderId = lineages.currentId(formerId);
       const place = places.get(holderId) ?? { holderId, isParent: false, delegates: [] };
-      places.set(
-        holderId,
-        delegate
-          ? { ...place, delegates: [...place.delegates, delegate] }
-          : { ...place, isParent: true, expiresAt },
-      );
+      if (delegate) places.set(holderId, { ...place, delegates: [...place.delegates, delegate] });
+      else places.set(holderId, { ...place, isParent: true, expiresAt });
     }
-    places.delete(lines.standIn(record.id));
+    places.delete(lineages.currentId(record.id));
     const living = await livingGroups(directory, [...places.keys()]);
     return [...places.values()].flatMap((place) => {
       const holder = living.get(place.holderId);
@@ -281,14 +281,14 @@ export class Revival {
     });
   }
 
-  /** As it was last, it also gets the groups that only their own deletion took from it, and that are back. */
+  /** With no `at`, this includes nested groups and delegates that it lost only by their deletion, and that are back. */
   private async contents(asOf: number): Promise<Contents> {
-    const { memory, lines, record } = this;
-    const recordThen = await lines.recordAt(memory.past, record, asOf);
-    const had = await contentsAt(memory, recordThen, asOf);
+    const { store, lineages, record } = this;
+    const recordThen = await lineages.recordAt(store.past, record, asOf);
+    const had = await contentsAt(store, recordThen, asOf);
     if (this.at !== undefined) return had;
     const { fields, members } = had;
-    const ties = await brokenTies(memory, lines, 'holder', record.id);
+    const ties = await brokenTies(store, lineages, 'holder', record.id);
     const asMember = ({ heldId: id, delegate, expiresAt }: BrokenTie): JoiningMember[] =>
       delegate ? [] : [{ id, type: 'GROUP', expiresAt }];
     const managedBy = [...(fields.managedBy ?? []), ...ties.flatMap(({ delegate }) => delegate ?? [])];
@@ -299,8 +299,8 @@ export class Revival {
     return (this.record.deletedAt ?? Infinity) - 1;
   }
 
-  private async readLines(): Promise<void> {
-    this.lines = new Lines(await this.memory.restorations.all());
+  private async readLineages(): Promise<void> {
+    this.lineages = new Lineages(await this.store.restorations.all());
   }
 }
 
@@ -318,7 +318,7 @@ function checkedPartOf({ fields, changes, unchecked = [] }: Plan): Required<Grou
 }
 
 /** The groups that it names, by the ids that they go by. */
-function groupsIn({ fields, members }: Contents, { standIn }: Lines): string[] {
+function groupsIn({ fields, members }: Contents, { currentId }: Lineages): string[] {
   const delegates = (fields.managedBy ?? []).map(({ principalId: id, type }) => ({ id, type }));
-  return idsOf([...members, ...delegates].filter(({ type }) => type === 'GROUP')).map(standIn);
+  return idsOf([...members, ...delegates].filter(({ type }) => type === 'GROUP')).map(currentId);
 }

@@ -4,18 +4,18 @@
 // id. So what is about to be sent is stored first. Whoever finds such an attempt looks for a group that is new since
 // then and holds just what was sent. The name alone proves nothing. The invariant: another create is sent only when
 // the last was plainly refused, or when searches have had time to catch up and show no group that it could have made.
-import { DirectoryError, rethrowUnlessDirectoryError } from '../../model/errors.js';
-import { fieldsNotShown, namesIn } from '../../model/group-fields.js';
-import { idsOf } from '../../model/lists.js';
-import type { Group } from '../../model/resources.js';
-import type { Attempt, Restoration } from '../../model/restorations.js';
-import { SEARCH_LAG_MS } from '../../model/source.js';
-import type { GroupDraft } from '../../model/writes.js';
-import type { Directory } from '../directory.js';
-import { inOwnAccount, outcomeOf, type GroupOutcome } from '../outcome.js';
-import { groupsThatMayBeNamed } from '../reads/listings.js';
-import { livingGroups } from './restore-plan.js';
-import type { Memory } from './restore-ties.js';
+import { DirectoryError, rethrowUnlessDirectoryError } from '../../../model/errors.js';
+import { fieldsNotShown, namesIn } from '../../../model/group-fields.js';
+import { idsOf } from '../../../model/lists.js';
+import type { Group } from '../../../model/resources.js';
+import type { Attempt, Restoration } from '../../../model/restorations.js';
+import { SEARCH_LAG_MS } from '../../../model/source.js';
+import type { GroupDraft } from '../../../model/writes.js';
+import type { Directory } from '../../directory.js';
+import { inOwnAccount, outcomeOf, type GroupOutcome } from '../../outcome.js';
+import { groupsThatMayBeNamed } from '../../reads/listings.js';
+import { livingGroups } from '../../reads/living-groups.js';
+import type { RestoreStore } from './contents.js';
 
 /** How far the directory's clock may be behind this one. */
 const CLOCK_SKEW_MS = 5 * 60_000;
@@ -23,12 +23,12 @@ const CLOCK_SKEW_MS = 5 * 60_000;
 /** The outcome has no `written` unless the group is known to exist. */
 export async function createOnce(
   directory: Directory,
-  memory: Memory,
+  store: RestoreStore,
   { groupId, asOf }: Pick<Restoration, 'groupId' | 'asOf'>,
   draft: Required<GroupDraft>,
   replacing: Restoration | undefined,
 ): Promise<{ restoration: Restoration; outcome: GroupOutcome }> {
-  const { restorations } = memory;
+  const { restorations } = store;
   const carried = Math.min(draft.members.length, await directory.writer.membersPerCreate());
   const beganAt = Date.now();
   const unsureUntil = beganAt + restorations.writeMs + SEARCH_LAG_MS;
@@ -54,7 +54,8 @@ export async function createOnce(
         : restorations.abandon(restoration);
       await noting.catch(rethrowUnlessDirectoryError);
       if (!account.mayHaveChanged) throw failure;
-      throw (failure = unsure(`Repeat this call, which makes no twin. Cause: ${causeOf(failure)}`));
+      failure = outcomeUnknown(`Repeat this call, which makes no twin. Cause: ${causeOf(failure)}`);
+      throw failure;
     }
   });
   if (failure && failure.code !== 'OUTCOME_UNKNOWN') throw failure;
@@ -66,14 +67,14 @@ function causeOf({ message }: DirectoryError): string {
   return message.replace(/^.*?Cause: /s, '');
 }
 
-function unsure(advice: string): DirectoryError {
+function outcomeUnknown(advice: string): DirectoryError {
   return new DirectoryError('OUTCOME_UNKNOWN', `It is not known whether the group was made anew. ${advice}`);
 }
 
 /** The id of the group that the attempt made, or undefined if it made none. Throws while that cannot be told. */
 export async function findCreated(
   directory: Directory,
-  { past, restorations }: Memory,
+  { past, restorations }: RestoreStore,
   { groupId, beganAt }: Restoration,
   attempt: Attempt,
 ): Promise<string | undefined> {
@@ -91,22 +92,23 @@ export async function findCreated(
   ]);
   const newIds = ids.filter((id) => !taken.has(id) && (known.get(id)?.knownFrom ?? beganAt) >= beganAt);
 
-  const [matching, doubtful]: [string[], string[]] = [[], []];
+  const matching: string[] = [];
+  const doubtful: string[] = [];
   for (const group of (await livingGroups(directory, newIds)).values()) {
-    const createdAt = Date.parse(group.meta.created ?? '');
+    const isKnownToBeOlder = Date.parse(group.meta.created ?? '') < beganAt - CLOCK_SKEW_MS;
     if (await holdsWhatWasSent(directory, group, attempt)) matching.push(group.id);
-    else if (hasName(group) && !(createdAt < beganAt - CLOCK_SKEW_MS)) doubtful.push(group.id);
+    else if (hasName(group) && !isKnownToBeOlder) doubtful.push(group.id);
   }
   if (matching.length === 1) return matching[0];
   const suspects = matching.length > 0 ? matching : doubtful;
   if (suspects.length > 0) {
-    throw unsure(
+    throw outcomeUnknown(
       `It cannot be told apart from another of its name: ${suspects.join(', ')}. Delete what an earlier call left behind, or rename what is unrelated, and repeat this call.`,
     );
   }
   const seconds = Math.ceil((attempt.unsureUntil - searchedAt) / 1000);
   if (seconds <= 0) return undefined;
-  throw unsure(
+  throw outcomeUnknown(
     `No search shows it, but searches can lag. Repeat this call: in ${seconds} seconds it is safe to create.`,
   );
 }

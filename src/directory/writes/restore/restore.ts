@@ -1,26 +1,19 @@
-// Puts a group back as history knew it. One that has been deleted is made anew, in restore-deleted.ts.
-import { DirectoryError, invalidResponse, noSuchGroup, nullIfNotFound } from '../../model/errors.js';
-import { bareGroup } from '../../model/resources.js';
-import type { GroupEditor } from '../../model/source.js';
-import type { StoreView } from '../../model/store.js';
-import type { Directory } from '../directory.js';
-import { endingOf, itemErrors, refused, reportingErrors } from '../outcome.js';
-import { InputCheck, type Maybe } from './input-check.js';
-import { checkMaxRemovals, refusedForRemovals } from './membership.js';
-import { Revival } from './restore-deleted.js';
-import { withoutLateLeavers } from './restore-leavers.js';
-import {
-  assertNotProvisioned,
-  badTime,
-  contentsAt,
-  livingGroups,
-  planRestore,
-  preview,
-  readWhole,
-  type RestoreOutcome,
-} from './restore-plan.js';
-import { Lines, type Memory } from './restore-ties.js';
-import { carryOut } from './restore-write.js';
+// Puts a group back as history knew it. One that has been deleted is made anew, in deleted-group.ts.
+import { DirectoryError, invalidResponse, noSuchGroup, nullIfNotFound } from '../../../model/errors.js';
+import { bareGroup } from '../../../model/resources.js';
+import type { GroupEditor } from '../../../model/source.js';
+import type { StoreView } from '../../../model/store.js';
+import type { Directory } from '../../directory.js';
+import { endingOf, itemErrors, refused, reportingErrors } from '../../outcome.js';
+import { groupExists } from '../../reads/living-groups.js';
+import { InputCheck, type Maybe } from '../input-check.js';
+import { checkMaxRemovals, refusedForRemovals } from '../membership.js';
+import { applyPlan } from './apply-plan.js';
+import { badTime, contentsAt, type RestoreStore } from './contents.js';
+import { DeletedGroupRestore } from './deleted-group.js';
+import { withoutLateLeavers } from './late-leavers.js';
+import { Lineages } from './lineages.js';
+import { assertNotProvisioned, planRestore, preview, readWhole, type RestoreOutcome } from './plan.js';
 
 interface RestoreArguments {
   id: string;
@@ -55,11 +48,12 @@ async function takeTurn(directory: Directory, store: StoreView, request: Request
   let outcome: RestoreOutcome | undefined;
   try {
     return await directory.writer.editGroup(request.id, async (editor) => {
-      const memory = { ...store, past: await store.past() };
-      return (outcome = await restoreInTurn(directory, memory, editor, request));
+      const restoreStore = { ...store, past: await store.past() };
+      outcome = await restoreInTurn(directory, restoreStore, editor, request);
+      return outcome;
     });
   } catch (error) {
-    // What is in doubt is told beside what is known: a turn that was lost does not undo what was written in it.
+    // The lock can be lost after the writes were made. Then the error is reported beside their outcome.
     if (!(error instanceof DirectoryError) || (!outcome && error.code !== 'OUTCOME_UNKNOWN')) throw error;
     const known = outcome ?? refused([]);
     return { ...known, userErrors: [...known.userErrors, ...itemErrors(error)] };
@@ -68,23 +62,23 @@ async function takeTurn(directory: Directory, store: StoreView, request: Request
 
 async function restoreInTurn(
   directory: Directory,
-  memory: Memory,
+  store: RestoreStore,
   editor: GroupEditor,
   { id, at, isDryRun, maxRemovals }: Request,
 ): Promise<RestoreOutcome> {
-  const { past, restorations } = memory;
+  const { past, restorations } = store;
   const known = (await past.groups([id])).get(id);
-  // One 404 may be a stray, and a twin would come of believing it.
-  const isGone = async (): Promise<boolean> => (await livingGroups(directory, [id])).size === 0;
-  const isGoneAsKnown = known?.deletedAt !== undefined && (await isGone());
+  const isGoneAsKnown = known?.deletedAt !== undefined && !(await groupExists(directory, id));
   const snapshot = isGoneAsKnown ? null : await readWhole(directory, editor).catch(nullIfNotFound);
   if (!snapshot) {
-    if (!isGoneAsKnown && !(await isGone())) throw invalidResponse('both shows this group and denies it');
+    // One 404 may be a mistake, and believing it would make a second copy of the group.
+    if (!isGoneAsKnown && (await groupExists(directory, id)))
+      throw invalidResponse('both shows this group and denies it');
     if (!known) throw noSuchGroup();
-    // No read can give its audit line a name.
+    // The group cannot be read, so its audit line takes the name from the history.
     directory.ledger.of(id).saw({ ...bareGroup(id), displayName: known.state.displayName });
-    const outcome = await new Revival(directory, memory, known, at, isDryRun).run();
-    // Whoever was lost is in the line of the group that lost them.
+    const outcome = await new DeletedGroupRestore(directory, store, known, at, isDryRun).run();
+    // Whoever was lost is in the audit line of the group that lost them.
     directory.ledger.of(id).ending = endingOf({ ...outcome, lost: [] });
     return outcome;
   }
@@ -95,12 +89,12 @@ async function restoreInTurn(
     throw badTime('The directory still shows this group, so `at` must say how far to go back.');
   const record = known ?? (await past.groups([group.id])).get(group.id);
   if (!record) throw badTime('The history does not know this group yet.');
-  const lines = new Lines(await restorations.all());
-  const had = await contentsAt(memory, await lines.recordAt(past, record, at), at);
-  const plan = await planRestore(directory, had, snapshot, lines.standIn);
+  const lineages = new Lineages(await restorations.all());
+  const had = await contentsAt(store, await lineages.recordAt(past, record, at), at);
+  const plan = await planRestore(directory, had, snapshot, lineages.currentId);
   const account = directory.ledger.of(id);
   account.plan(plan.changes);
   const refusal = refusedForRemovals(plan.changes, maxRemovals);
   if (refusal) return { ...refusal, skipped: plan.skipped };
-  return isDryRun ? preview(plan, group) : carryOut(editor, account, group, plan);
+  return isDryRun ? preview(plan, group) : applyPlan(editor, account, group, plan);
 }

@@ -4,12 +4,12 @@
 // in no group. Then the restore adds her. But an offboarding stores its note before it searches, and a restore
 // reads the notes again after it has written. So, on any replica, either the search comes after the write, or the
 // restore sees the note. Notes are compared with those from before, so no clock is trusted.
-import { rethrowUnlessDirectoryError } from '../../model/errors.js';
-import type { Leavers } from '../../model/leavers.js';
-import { isSameId } from '../../model/resources.js';
-import type { Directory } from '../directory.js';
-import { depart } from './leaver-departure.js';
-import type { RestoreOutcome } from './restore-plan.js';
+import { rethrowUnlessDirectoryError } from '../../../model/errors.js';
+import type { Leavers } from '../../../model/leavers.js';
+import { isSameId } from '../../../model/resources.js';
+import type { Directory } from '../../directory.js';
+import { removeFromGroup } from '../leavers/one-group.js';
+import type { RestoreOutcome } from './plan.js';
 
 /** `restore` must have ended its turn at the group by the time that it returns. */
 export async function withoutLateLeavers(
@@ -38,17 +38,18 @@ async function takeBack(
   outcome: RestoreOutcome,
 ): Promise<RestoreOutcome> {
   const { written, added = [], pending, fields = [], skipped = [], userErrors } = outcome;
-  const isOther = (each: string): boolean => !isSameId(each, personId);
-  const wasMember = !added.every(isOther);
+  const isLeaver = (each: string): boolean => isSameId(each, personId);
+  const isOther = (each: string): boolean => !isLeaver(each);
+  const wasMember = added.some(isLeaver);
   const formerOwnerIds = directory.ledger.accounts[0]?.before?.group.owners.map((owner) => owner.id) ?? [];
   const mayHavePlace =
     wasMember || userErrors.length > 0 || fields.includes('owners') || fields.includes('managedBy');
   // The offboarding itself finds someone who owned the group already, and it knows their successor.
-  if (!mayHavePlace || !formerOwnerIds.every(isOther)) return outcome;
+  if (!mayHavePlace || formerOwnerIds.some(isLeaver)) return outcome;
 
   const leaver = { personId, newOwnerId: formerOwnerIds[0], isDryRun: false };
   const lead = { groupId: written?.id ?? id, wasMember, wasOwner: false, wasDelegate: false };
-  const result = await depart(directory, leaver, lead, false);
+  const result = await removeFromGroup(directory, leaver, lead, { isRecheck: false });
   const departure = 'isAbsent' in result ? undefined : result;
   if (!departure && !wasMember) return outcome;
   const isOut = 'isAbsent' in result ? result.members !== undefined : result.isDone;

@@ -9,12 +9,12 @@ import { isTimeToYield, runInSteps, type Steps } from '../model/steps.js';
 import type { Change } from '../model/changes.js';
 import { DirectoryError, rethrowUnlessDirectoryError } from '../model/errors.js';
 import { changesBetween, stateOf } from '../model/group-state.js';
-import type { Recording } from '../model/recording.js';
+import type { RecordedGroup, Recording } from '../model/recording.js';
 import { memberKey, type Member } from '../model/resources.js';
 import type { ReadSource } from '../model/source.js';
 import type { News } from './events.js';
 
-export interface Squaring {
+export interface Reconciliation {
   recording: Recording;
   moment: Moment;
   /** Nothing was recorded before. */
@@ -29,8 +29,8 @@ export interface Difference {
   isBehind: boolean;
 }
 
-export async function differenceOf(squaring: Squaring, groupId: string): Promise<Difference> {
-  const { recording, moment, isFirst, lagMs } = squaring;
+export async function differenceOf(reconciliation: Reconciliation, groupId: string): Promise<Difference> {
+  const { recording, moment, isFirst, lagMs } = reconciliation;
   const held = moment.held.get(groupId);
   const stored = await recording.group(groupId);
   const isLiving = stored !== undefined && stored.deletedAt === undefined;
@@ -43,33 +43,41 @@ export async function differenceOf(squaring: Squaring, groupId: string): Promise
       for (const member of some) leaving.set(memberKey(member), member);
   const joining = await runInSteps(takeOut(leaving, held?.members ?? []));
 
-  const isFirstLook =
-    !stored && isFirst ? 'group' : stored && !stored.membersKnownFrom ? 'members' : undefined;
+  const isFirstLook = firstLookAt(stored, isFirst);
   const hasOtherState = !held || !isLiving || changesBetween(stored.state, stateOf(held.group)).length > 0;
   if (!hasOtherState && joining.length + leaving.size === 0 && (isUnread || !isFirstLook))
     return { isBehind: isUnread };
   const readAt = held?.readAt ?? moment.groupsReadAt;
-  if (stored && stored.changedAt > stored.knownFrom && readAt < stored.changedAt + lagMs)
-    return { isBehind: true };
+  const mayBeOlderNews = stored && stored.changedAt > stored.knownFrom && readAt < stored.changedAt + lagMs;
+  if (mayBeOlderNews) return { isBehind: true };
 
   const missing = leaving.size;
   if (!held || missing > 0) {
-    const members = await membersById(squaring.openDirectory(), groupId).catch(rethrowUnlessDirectoryError);
+    const members = await membersById(reconciliation.openDirectory(), groupId).catch(
+      rethrowUnlessDirectoryError,
+    );
     if (members instanceof DirectoryError || (!held && members)) return { isBehind: true };
     // A read by id may name no types.
     for (const { id } of members ?? [])
       for (const type of ['USER', 'GROUP'] as const) leaving.delete(memberKey({ id, type }));
   }
-  const change = (kind: Change['kind']) => (member?: Member) => ({ kind, groupId, member });
-  const changes = (held ? [change('GROUP_UPDATED')()] : []).concat(
-    joining.map(change('MEMBER_ADDED')),
-    [...leaving.values()].map(change('MEMBER_REMOVED')),
-    held ? [] : [change('GROUP_DELETED')()],
-  );
+  const change = (kind: Change['kind'], member?: Member): Change => ({ kind, groupId, member });
+  const memberChanges = [
+    ...joining.map((member) => change('MEMBER_ADDED', member)),
+    ...[...leaving.values()].map((member) => change('MEMBER_REMOVED', member)),
+  ];
+  const changes = held
+    ? [change('GROUP_UPDATED'), ...memberChanges]
+    : [...memberChanges, change('GROUP_DELETED')];
   return {
     news: { group: held?.group, isUnread, changes, isFirstLook },
     isBehind: isUnread || leaving.size < missing,
   };
+}
+
+function firstLookAt(stored: RecordedGroup | undefined, isFirst: boolean): News['isFirstLook'] {
+  if (!stored) return isFirst ? 'group' : undefined;
+  return stored.membersKnownFrom ? undefined : 'members';
 }
 
 /** Takes `members` out of `stored`, and gives those that it lacked. */

@@ -1,9 +1,8 @@
-// What a group held at a time, and who of that may come back.
-import { DirectoryError } from '../../model/errors.js';
-import { expiryKey } from '../../model/expiries.js';
-import { attributeOf, fieldsOf, namesIn, type GroupFields } from '../../model/group-fields.js';
-import type { GroupRecord, GroupState } from '../../model/history.js';
-import { chunked, idsOf } from '../../model/lists.js';
+// Works out the least change that gives a group what it had, and who of those may come back.
+import { DirectoryError } from '../../../model/errors.js';
+import { attributeOf, fieldsOf, namesIn, type GroupFields } from '../../../model/group-fields.js';
+import type { GroupState } from '../../../model/history.js';
+import { idsOf } from '../../../model/lists.js';
 import {
   bareGroup,
   isSameId,
@@ -11,14 +10,16 @@ import {
   type Delegate,
   type Group,
   type MemberReference,
-} from '../../model/resources.js';
-import { BATCH_SIZE, type GroupEditor, type Snapshot } from '../../model/source.js';
-import type { Difference, JoiningMember } from '../../model/writes.js';
-import { effectBetween } from '../audit/effect.js';
-import type { Directory } from '../directory.js';
-import { outcomeOf, type GroupOutcome } from '../outcome.js';
-import { peopleByIds } from '../reads/listings.js';
-import type { Memory } from './restore-ties.js';
+} from '../../../model/resources.js';
+import type { GroupEditor, Snapshot } from '../../../model/source.js';
+import type { Difference, JoiningMember } from '../../../model/writes.js';
+import { effectBetween } from '../../audit/effect.js';
+import type { Directory } from '../../directory.js';
+import { outcomeOf, type GroupOutcome } from '../../outcome.js';
+import { peopleByIds } from '../../reads/listings.js';
+import { livingGroups } from '../../reads/living-groups.js';
+import { provisionerOf } from '../provisioner.js';
+import type { Contents } from './contents.js';
 
 export interface Skipped {
   id: string;
@@ -32,14 +33,6 @@ export interface RestoreOutcome extends GroupOutcome {
   managedGroupIds?: string[];
 }
 
-export interface Contents {
-  fields: GroupFields;
-  /** Each with the end that their membership had. */
-  members: JoiningMember[];
-  /** Those who have been offboarded since. */
-  leaverIds: Set<string>;
-}
-
 export interface Plan {
   /** Only those that differ. */
   fields: GroupFields;
@@ -47,52 +40,6 @@ export interface Plan {
   skipped: Skipped[];
   /** Those in `fields.managedBy` whom no look-up could vouch for. The write is their check. */
   unchecked?: Delegate[];
-}
-
-const MEMBERS_PER_QUERY = 5000;
-
-export function badTime(message: string): DirectoryError {
-  return new DirectoryError('BAD_USER_INPUT', message, { field: ['at'] });
-}
-
-/** Throws for a time of which history knows nothing: that must never pass for an empty group. */
-export async function contentsAt(
-  { past, expiries, leavers }: Memory,
-  record: GroupRecord,
-  time: number,
-): Promise<Contents> {
-  const { id, knownFrom, wasCreated, membersKnownFrom, deletedAt = Infinity } = record;
-  const spell = (at: number): string => new Date(at).toISOString();
-  const beginsAt = (await past.beginsAt()) ?? knownFrom;
-  if (time < beginsAt) throw badTime(`The history begins at ${spell(beginsAt)}.`);
-  if (time < knownFrom)
-    throw badTime(`The group was ${wasCreated ? 'created' : 'first seen'} later, at ${spell(knownFrom)}.`);
-  if (time >= deletedAt) throw badTime(`The group was gone by then: it was deleted at ${spell(deletedAt)}.`);
-  if (membersKnownFrom === undefined) throw badTime("The group's members have never been read.");
-  if (time < membersKnownFrom)
-    throw badTime(`The group's members are known only from ${spell(membersKnownFrom)}.`);
-  const state = await past.stateAt(id, time);
-  if (!state) throw badTime('The history does not hold the group as it was then.');
-
-  const ends = await expiries.endsAt(id, time);
-  const members: JoiningMember[] = [];
-  for (let hasMore = true; hasMore;) {
-    const request = { after: members.at(-1), first: MEMBERS_PER_QUERY, counts: false };
-    const { nodes, hasNextPage } = await past.membersAt(id, time, request);
-    for (const { id: memberId, type } of nodes)
-      members.push({ id: memberId, type, expiresAt: ends.get(expiryKey(memberId)) });
-    hasMore = hasNextPage;
-  }
-  return {
-    fields: fieldsOf({ ...bareGroup(id), ...state }),
-    members,
-    leaverIds: await leavers.barredFrom(id, time),
-  };
-}
-
-/** The other system that keeps this group, if one does. A restore never writes such a group. */
-export function provisionerOf({ provisionSource }: Group | GroupState): string | undefined {
-  return provisionSource && provisionSource.toUpperCase() !== 'SCIM' ? provisionSource : undefined;
 }
 
 export function assertNotProvisioned(group: Group | GroupState): void {
@@ -104,16 +51,16 @@ export function assertNotProvisioned(group: Group | GroupState): void {
 
 /**
  * The least change that gives `current`, or a group yet to be made, what it had. Whoever still holds a place keeps
- * it unchecked, and whoever would get one back is looked up afresh. `standIn` gives a restored group's new id.
+ * it unchecked, and whoever would get one back is looked up afresh. `currentId` gives a restored group's new id.
  */
 export async function planRestore(
   directory: Directory,
   had: Contents,
   current: Snapshot | undefined,
-  standIn: (groupId: string) => string,
+  currentId: (groupId: string) => string,
 ): Promise<Plan> {
   const held = fieldsOf(current?.group ?? bareGroup(''));
-  const idNow = (id: string, type: string): string => (type === 'GROUP' ? standIn(id) : id);
+  const idNow = (id: string, type: string): string => (type === 'GROUP' ? currentId(id) : id);
   const members = had.members.map((member) => ({ ...member, id: idNow(member.id, member.type) }));
   const ownerIds = had.fields.ownerIds ?? [];
   const delegates = (had.fields.managedBy ?? []).map((delegate) => ({
@@ -133,11 +80,11 @@ export async function planRestore(
   const absent = missing.filter((member) => !hasExpired(member));
   const expired = missing.filter(hasExpired).map(({ id }): Skipped => ({ id, reason: 'EXPIRED' }));
   const returningDelegates = delegates.filter((delegate) => !isDelegate(delegate));
-  const unchecked = await beyondLookUp(
+  const unchecked = await uncheckableAmong(
     directory,
     returningDelegates.filter(({ principalId }) => !had.leaverIds.has(principalId)),
   );
-  const { admit, skipped } = await screen(directory, had.leaverIds, [
+  const { admit, skipped } = await checkReturning(directory, had.leaverIds, [
     ...absent,
     ...ownerIds.filter((id) => !isOwner(id)).map(asOwner),
     ...returningDelegates.filter((delegate) => !unchecked.includes(delegate)).map(asDelegate),
@@ -170,7 +117,7 @@ export async function planRestore(
 }
 
 /** This directory shows no machine and no one of another organization, so their absence from it proves nothing. */
-async function beyondLookUp({ source }: Directory, delegates: Delegate[]): Promise<Delegate[]> {
+async function uncheckableAmong({ source }: Directory, delegates: Delegate[]): Promise<Delegate[]> {
   const ownOrgId = delegates.some(({ orgId }) => orgId) ? await source.organizationId() : undefined;
   return delegates.filter(
     ({ type, orgId }) => type === 'MACHINE' || (orgId && ownOrgId && !isSameId(orgId, ownOrgId)),
@@ -195,7 +142,8 @@ export function differing(held: GroupFields, wanted: GroupFields): GroupFields {
 function assertSameKinds(wanted: MemberReference[], present: MemberReference[]): void {
   const typed = (members: MemberReference[]): MemberReference[] =>
     members.filter(({ type }) => type !== 'UNKNOWN');
-  const [ids, keys] = [new Set(idsOf(typed(present))), new Set(typed(present).map(memberKey))];
+  const ids = new Set(idsOf(typed(present)));
+  const keys = new Set(typed(present).map(memberKey));
   const other = typed(wanted).find((member) => ids.has(member.id) && !keys.has(memberKey(member)));
   if (!other) return;
   const message = `The ${other.type} ${JSON.stringify(other.id)} shares its id with another member. Remove that member first.`;
@@ -206,7 +154,7 @@ function assertSameKinds(wanted: MemberReference[], present: MemberReference[]):
  * The one place that decides who may come back. `admit` gives such a one with their type. It throws unless every
  * look-up succeeded. No directory shows machines, so they pass here, and the write itself is their check.
  */
-async function screen(
+async function checkReturning(
   directory: Directory,
   leaverIds: Set<string>,
   returning: MemberReference[],
@@ -228,21 +176,12 @@ async function screen(
   };
   const skipped = returning.map(judge).filter((verdict) => 'reason' in verdict);
   return {
-    admit: (member) => [judge(member)].find((verdict) => 'type' in verdict),
+    admit(member) {
+      const verdict = judge(member);
+      return 'reason' in verdict ? undefined : verdict;
+    },
     skipped: distinct(skipped, ({ id }) => id),
   };
-}
-
-/** Read afresh. A group is left out only once the directory has confirmed that it is gone. */
-export async function livingGroups(directory: Directory, ids: string[]): Promise<Map<string, Group>> {
-  const groups = new Map<string, Group>();
-  for (const batch of chunked([...new Set(ids)], BATCH_SIZE)) {
-    (await directory.source.groupsByIds(batch, false)).forEach((group, index) => {
-      if (group instanceof DirectoryError) throw group;
-      if (group) groups.set(batch[index] as string, group);
-    });
-  }
-  return groups;
 }
 
 /** Some directories leave `externalId` out of a read, which must not be taken for a difference. */

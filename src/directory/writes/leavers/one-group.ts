@@ -1,14 +1,14 @@
 // Takes a leaver out of one group, by what the group itself shows in its turn.
-import { DirectoryError, hasCode, rethrowUnlessDirectoryError } from '../../model/errors.js';
-import { namesIn } from '../../model/group-fields.js';
-import type { Account } from '../../model/ledger.js';
-import { idKey, isSameId, isUuid, type Group, type Member } from '../../model/resources.js';
-import type { GroupEditor } from '../../model/source.js';
-import { fieldsAfter, membersChangedBy, type Departure, type Written } from '../../model/writes.js';
-import type { Directory } from '../directory.js';
-import { inOwnAccount, outcomeOf, refused, type GroupOutcome, type UserError } from '../outcome.js';
-import { hasPlace, isPerson, placesIn, type Lead, type Places } from './leaver-search.js';
-import { provisionerOf } from './restore-plan.js';
+import { DirectoryError, hasCode, rethrowUnlessDirectoryError } from '../../../model/errors.js';
+import { namesIn } from '../../../model/group-fields.js';
+import type { Account } from '../../../model/ledger.js';
+import { idKey, isSameId, isUuid, type Group, type Member } from '../../../model/resources.js';
+import type { GroupEditor } from '../../../model/source.js';
+import { fieldsAfter, membersChangedBy, type Departure, type Written } from '../../../model/writes.js';
+import type { Directory } from '../../directory.js';
+import { inOwnAccount, outcomeOf, refused, type GroupOutcome, type UserError } from '../../outcome.js';
+import { provisionerOf } from '../provisioner.js';
+import { hasPlace, isPerson, placesIn, type Lead, type Places } from './search.js';
 
 export interface Leaver {
   personId: string;
@@ -32,7 +32,7 @@ interface Absence {
   members?: Member[];
 }
 
-interface Sight {
+interface GroupRead {
   group: Group;
   members: Member[];
   places: Places;
@@ -43,31 +43,33 @@ interface Sight {
  * `isRecheck` is for a group that they were taken out of, where a search still shows them:
  * a failure to read it is thrown, since it does not undo what was done.
  */
-export async function depart(
+export async function removeFromGroup(
   directory: Directory,
   leaver: Leaver,
   lead: Lead,
-  isRecheck: boolean,
+  { isRecheck }: { isRecheck: boolean },
 ): Promise<DepartureOutcome | Absence> {
   const { groupId } = lead;
-  let seen: Sight | undefined;
-  let unread: DirectoryError | undefined;
+  let seen: GroupRead | undefined;
+  let readFailure: DirectoryError | undefined;
   const { written, userErrors } = await inOwnAccount(directory, groupId, async (account) => {
     try {
       return await directory.writer.editGroup(groupId, async (editor) => {
-        seen = await look(directory, editor, leaver.personId, lead.wasMember && !isRecheck);
+        seen = await readPlaces(directory, editor, leaver.personId, lead.wasMember && !isRecheck);
         return hasPlace(seen.places) ? takeOut(directory, editor, account, leaver, seen) : refused([]);
       });
     } catch (error) {
       if (seen) throw error;
       if (hasCode(error, 'NOT_FOUND')) return refused([]);
-      if (isRecheck) unread = rethrowUnlessDirectoryError(error);
-      if (unread) return refused([]);
+      if (isRecheck) {
+        readFailure = rethrowUnlessDirectoryError(error);
+        return refused([]);
+      }
       if (lead.wasMember) account.plan({ add: [], remove: [leaver.personId] });
       throw error;
     }
   });
-  if (unread) throw unread;
+  if (readFailure) throw readFailure;
   if (!seen) return userErrors.length > 0 ? { ...lead, isDone: false, userErrors } : { isAbsent: true };
   const { group, members, places, isLastOwner } = seen;
   if (!hasPlace(places)) return { isAbsent: true, members };
@@ -88,12 +90,12 @@ export async function depart(
 }
 
 /** Where the members do not all come with the group, removing someone whom a search lists is cheaper than reading them. */
-async function look(
+async function readPlaces(
   directory: Directory,
   editor: GroupEditor,
   personId: string,
   isListed: boolean,
-): Promise<Sight> {
+): Promise<GroupRead> {
   const group = await editor.readGroup(true);
   const { members: inline = [], complete = false } = group.inline ?? {};
   const isAmong = (members: Member[]): boolean => members.some((member) => isPerson(member, personId));
@@ -108,11 +110,11 @@ async function takeOut(
   editor: GroupEditor,
   account: Account,
   leaver: Leaver,
-  sight: Sight,
+  read: GroupRead,
 ): Promise<GroupOutcome> {
   const { personId, newOwnerId, isDryRun } = leaver;
-  const { group, places, isLastOwner } = sight;
-  const obstacle = places.wasMember ? await obstacleIn(directory, sight, leaver) : undefined;
+  const { group, places, isLastOwner } = read;
+  const obstacle = places.wasMember ? await obstacleIn(directory, read, leaver) : undefined;
   const departure: Departure = {
     personId,
     asMember: places.wasMember && !obstacle,
@@ -133,7 +135,7 @@ async function takeOut(
 /** Why their membership cannot be ended here. Their other places still can. */
 async function obstacleIn(
   directory: Directory,
-  { group, members }: Sight,
+  { group, members }: GroupRead,
   { personId, ownGroupIds = [] }: Leaver,
 ): Promise<UserError | undefined> {
   const name = JSON.stringify(group.displayName);
@@ -148,7 +150,7 @@ async function obstacleIn(
     const message = `The group ${name} also holds a group with the person's id, which would be removed with them.`;
     return { code: 'CONFLICT', message };
   }
-  // Their own record also names the groups above theirs, so it proves nothing once they are in the namesake.
+  // Their own record also names the groups above theirs, so it proves nothing if they are in the group with their id.
   const isVouchedFor = ownGroupIds.includes(group.id) && !ownGroupIds.includes(personId);
   const mayClash = !isUuid(personId) && directory.source.rules.memberTypes.includes('GROUP');
   if (types.includes('USER') || isVouchedFor || !mayClash) return undefined;

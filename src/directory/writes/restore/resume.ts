@@ -2,11 +2,11 @@
 //
 // People may have used the group in between. What it lacks was either never given, or was given and then taken away
 // on purpose. Its own history tells which. The invariant: a repeat takes nothing away, and gives nothing twice.
-import { attributeOf, fieldsOf, namesIn, type GroupFields } from '../../model/group-fields.js';
-import type { GroupEvent, Past } from '../../model/history.js';
-import { isCleared } from '../../model/json.js';
-import type { Delegate, Group } from '../../model/resources.js';
-import { delegateKey, differing, distinct, type Plan, type Skipped } from './restore-plan.js';
+import { attributeOf, fieldsOf, namesIn, type GroupFields } from '../../../model/group-fields.js';
+import type { GroupEvent, Past } from '../../../model/history.js';
+import { isCleared } from '../../../model/json.js';
+import type { Delegate, Group } from '../../../model/resources.js';
+import { delegateKey, differing, distinct, type Plan, type Skipped } from './plan.js';
 
 const EVENTS_PER_QUERY = 5000;
 
@@ -21,7 +21,8 @@ export interface OnceHeld {
 export async function onceHeld(past: Past, groupId: string): Promise<OnceHeld> {
   const held: OnceHeld = { memberIds: new Set(), fields: new Set(), delegateKeys: new Set() };
   let last: GroupEvent | undefined;
-  for (let hasMore = true; hasMore;) {
+  let hasMore = true;
+  while (hasMore) {
     const after = last && { at: last.at, id: last.id };
     const { nodes, hasNextPage } = await past.events({ groupId, after, first: EVENTS_PER_QUERY });
     for (const { kind, member, fields } of nodes) {
@@ -33,7 +34,8 @@ export async function onceHeld(past: Past, groupId: string): Promise<OnceHeld> {
           for (const delegate of before as Delegate[]) held.delegateKeys.add(delegateKey(delegate));
       }
     }
-    [last, hasMore] = [nodes.at(-1), hasNextPage];
+    last = nodes.at(-1);
+    hasMore = hasNextPage;
   }
   return held;
 }

@@ -4,20 +4,20 @@
 // If Ann came back first she would be an Admin, and if Reader came back first Bo would get it. So the order is:
 // revoke roles, change members, set the other fields. The invariant: no step gives anyone a role that they
 // neither had before the restore nor should have after it.
-import { hasCode, rethrowUnlessDirectoryError, type DirectoryError } from '../../model/errors.js';
-import { fieldsOf, namesIn, type GroupFields } from '../../model/group-fields.js';
-import type { Account } from '../../model/ledger.js';
-import type { Group, MemberReference } from '../../model/resources.js';
-import type { GroupEditor } from '../../model/source.js';
-import { idsIn, type Difference, type WriteReport } from '../../model/writes.js';
-import { effectBetween } from '../audit/effect.js';
-import { itemErrors, outcomeOf, refused, type UserError } from '../outcome.js';
-import { differing, fieldNames, type Plan, type RestoreOutcome, type Skipped } from './restore-plan.js';
+import { hasCode, rethrowUnlessDirectoryError, type DirectoryError } from '../../../model/errors.js';
+import { fieldsOf, namesIn, type GroupFields } from '../../../model/group-fields.js';
+import type { Account } from '../../../model/ledger.js';
+import type { Group, MemberReference } from '../../../model/resources.js';
+import type { GroupEditor } from '../../../model/source.js';
+import { idsIn, type Difference, type WriteReport } from '../../../model/writes.js';
+import { effectBetween } from '../../audit/effect.js';
+import { itemErrors, outcomeOf, refused, type UserError } from '../../outcome.js';
+import { differing, fieldNames, type Plan, type RestoreOutcome, type Skipped } from './plan.js';
 
 const NO_SUCH_MEMBER =
   /\b(no such|unknown) (member|machine)\b|\b(member|machine) (was |is )?(not found|does not exist)/i;
 
-export async function carryOut(
+export async function applyPlan(
   editor: GroupEditor,
   account: Account,
   group: Group,
@@ -26,23 +26,23 @@ export async function carryOut(
   if (namesIn(fields).length > 0) account.intent = { kind: 'set', fields };
   account.plan(changes);
 
-  const steps = new Steps(editor, group);
+  const writes = new WriteSequence(editor, group);
   const isMachine = ({ type }: MemberReference): boolean => type === 'MACHINE';
-  if (changes.add.length > 0) await steps.setFields(revocations(steps.held, fields));
-  await steps.addMachines(changes.add.filter(isMachine));
-  await steps.changeMembers({ ...changes, add: changes.add.filter((member) => !isMachine(member)) });
-  await steps.setFields(differing(steps.held, fields));
+  if (changes.add.length > 0) await writes.setFields(revocations(writes.held, fields));
+  await writes.addMachines(changes.add.filter(isMachine));
+  await writes.changeMembers({ ...changes, add: changes.add.filter((member) => !isMachine(member)) });
+  await writes.setFields(differing(writes.held, fields));
 
-  const { total, goneMachines } = steps;
+  const { total, goneMachines } = writes;
   const { added = [], removed = [], loss } = total;
-  const failure = total.failure ?? steps.machineRefusal;
+  const failure = total.failure ?? writes.machineRefusal;
   for (const id of goneMachines) account.toAdd.delete(id);
   // With no sight of the group, the record would take the accepted members for accepted fields.
   if (total.failure && account.hasChanged && !account.after) account.intent = undefined;
 
   const settled = new Set([...added, ...removed, ...(loss?.ids ?? []), ...goneMachines]);
   const pending = [...new Set([...idsIn(changes), ...total.pending])].filter((id) => !settled.has(id));
-  const unset = fieldNames(differing(steps.held, fields));
+  const unset = fieldNames(differing(writes.held, fields));
   const isAllInDoubt = failure?.code === 'OUTCOME_UNKNOWN' && !total.isPartial && !loss;
   const outcome = isAllInDoubt
     ? { ...refused(itemErrors(failure)), pending }
@@ -75,7 +75,7 @@ function pointsAt(machineId: string, { message, details }: DirectoryError): bool
 }
 
 /** Adds up the reports of several writes. Once one has fallen short, the rest are not sent. */
-class Steps {
+class WriteSequence {
   total: WriteReport;
   /** The fields that the group is known to have. */
   held: GroupFields;
@@ -94,14 +94,14 @@ class Steps {
   async setFields(fields: GroupFields): Promise<void> {
     if (this.hasStopped || namesIn(fields).length === 0) return;
     const report = await this.attempt(this.editor.setFields(fields));
-    this.take(report);
+    this.addReport(report);
     if (!this.hasStopped) this.held = { ...this.held, ...fields };
     else if (report.current) this.held = fieldsOf(report.current);
   }
 
   async changeMembers(changes: Difference): Promise<void> {
     if (this.hasStopped || idsIn(changes).length === 0) return;
-    this.take(await this.attempt(this.editor.changeMembers(changes)));
+    this.addReport(await this.attempt(this.editor.changeMembers(changes)));
   }
 
   /** One machine that is gone has a whole request refused, so after a refusal they go one by one. */
@@ -110,9 +110,9 @@ class Steps {
     if (this.hasStopped || !first) return;
     const report = await this.attempt(this.editor.changeMembers({ add: machines, remove: [] }));
     const { failure, added = [] } = report;
-    if (!failure || !hasCode(failure, 'BAD_USER_INPUT')) return this.take(report);
+    if (!failure || !hasCode(failure, 'BAD_USER_INPUT')) return this.addReport(report);
 
-    this.take({ ...report, failure: undefined });
+    this.addReport({ ...report, failure: undefined });
     if (machines.length > 1) {
       for (const machine of machines) if (!added.includes(machine.id)) await this.addMachines([machine]);
     } else if (pointsAt(first.id, failure)) this.goneMachines.push(first.id);
@@ -132,7 +132,7 @@ class Steps {
     }));
   }
 
-  private take({ added = [], removed = [], ...report }: WriteReport): void {
+  private addReport({ added = [], removed = [], ...report }: WriteReport): void {
     const { total } = this;
     this.total = {
       ...report,

@@ -1,5 +1,10 @@
 // Where a person may have a place. Searches lag, so each is only a lead until the group itself has been read.
-import { DirectoryError, hasCode, nullIfNotFound, rethrowUnlessDirectoryError } from '../../model/errors.js';
+import {
+  DirectoryError,
+  hasCode,
+  nullIfNotFound,
+  rethrowUnlessDirectoryError,
+} from '../../../model/errors.js';
 import {
   bareGroup,
   isSameId,
@@ -7,10 +12,10 @@ import {
   type Member,
   type MemberType,
   type User,
-} from '../../model/resources.js';
-import { standingOf } from '../access/standing.js';
-import type { Directory } from '../directory.js';
-import { allGroups } from '../reads/listings.js';
+} from '../../../model/resources.js';
+import { standingOf } from '../../access/standing.js';
+import type { Directory } from '../../directory.js';
+import { allGroups } from '../../reads/listings.js';
 
 export interface Places {
   wasMember: boolean;
@@ -62,18 +67,22 @@ export async function readPerson({ source }: Directory, id: string): Promise<Use
 export async function searchPlaces(directory: Directory, personId: string, person?: User): Promise<Search> {
   const { source, ownWrites } = directory;
   const failures: DirectoryError[] = [];
-  const noteFailure = (error: unknown): undefined => void failures.push(rethrowUnlessDirectoryError(error));
+  const noteFailure = (error: unknown): undefined => {
+    failures.push(rethrowUnlessDirectoryError(error));
+  };
   const memberOf = new Set(await groupIdsOf(directory, personId, person).catch(noteFailure));
   const index = source.rules.hasRoles ? await source.groupIndex().catch(noteFailure) : undefined;
 
   const recent = new Set(ownWrites.places.groupIdsOf(personId));
-  const [granting, others]: [Lead[], Lead[]] = [[], []];
+  const granting: Lead[] = [];
+  const others: Lead[] = [];
   for (const groupId of new Set([...memberOf, ...recent, ...(index?.groups.keys() ?? [])])) {
     const group = index?.groups.get(groupId) ?? bareGroup(groupId);
     const lead = { groupId, ...placesIn(group, personId, memberOf.has(groupId)) };
     if (!hasPlace(lead) && !recent.has(groupId)) continue;
     const grants = lead.wasDelegate || (index && standingOf(group, index, ownWrites).power);
-    (grants ? granting : others).push(lead);
+    if (grants) granting.push(lead);
+    else others.push(lead);
   }
   return { leads: [...granting, ...others], failures };
 }

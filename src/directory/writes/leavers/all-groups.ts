@@ -3,17 +3,18 @@
 // Searches lag both ways. Ann was added to Admins a second ago, and the search does not show it; she is taken out of
 // Sales, and the search still does. So a search, and this process's recent writes, only give leads, and each group
 // is read by id in its turn. The work goes in rounds. The invariant: it is complete only after a round in which
-// every read succeeded, and each lead was both no place and explained. A group can hide a member, or be hidden.
-import { DirectoryError, hasCode, rethrowUnlessDirectoryError } from '../../model/errors.js';
-import { isUuid, type Group, type Member, type User } from '../../model/resources.js';
-import type { StoreView } from '../../model/store.js';
-import type { Directory } from '../directory.js';
-import { correctable, itemErrors, type UserError } from '../outcome.js';
-import { peopleByIds } from '../reads/listings.js';
-import { InputCheck, type Maybe } from './input-check.js';
-import { depart, type DepartureOutcome, type Leaver } from './leaver-departure.js';
-import { hasPlace, readPerson, searchPlaces, type Lead } from './leaver-search.js';
-import { livingGroups } from './restore-plan.js';
+// every read succeeded and no group showed the person. A group can hide a member, or be hidden, so where a search
+// still gives a lead, the reason must be known (`isExplained`).
+import { DirectoryError, hasCode, rethrowUnlessDirectoryError } from '../../../model/errors.js';
+import { isUuid, type Group, type Member, type User } from '../../../model/resources.js';
+import type { StoreView } from '../../../model/store.js';
+import type { Directory } from '../../directory.js';
+import { correctable, itemErrors, type UserError } from '../../outcome.js';
+import { peopleByIds } from '../../reads/listings.js';
+import { groupExists } from '../../reads/living-groups.js';
+import { InputCheck, type Maybe } from '../input-check.js';
+import { removeFromGroup, type DepartureOutcome, type Leaver } from './one-group.js';
+import { hasPlace, readPerson, searchPlaces, type Lead } from './search.js';
 
 interface LeaverArguments {
   userId: string;
@@ -43,18 +44,18 @@ export async function removeFromAllGroups(
   input: LeaverArguments,
 ): Promise<LeaverOutcome> {
   const { ledger } = directory;
-  const [ofWholeCall] = ledger.accounts;
+  const [callAccount] = ledger.accounts;
   try {
     const { leaver, person } = await checkLeaver(directory, input);
     const note = (): Promise<UserError[]> => noteLeaver(directory, leaver.personId);
-    // First, so that a restore under way sees it. An id that is no one's must earn its note by holding a place.
+    // First, so that a restore under way sees it. An id that is no one's is noted only if it held a place.
     const isNoted = leaver.isDryRun || (person !== undefined && (await note()).length === 0);
     const outcome = await removeInRounds(directory, leaver, person);
     if (!person && outcome.groups.length === 0) await assertHasLeft(directory, leaver.personId);
     // Again, because the history may have learned of a place only as it was taken away.
-    const unnoted = leaver.isDryRun ? [] : await note();
-    if (!isNoted) outcome.userErrors.push(...unnoted);
-    if (ofWholeCall && outcome.groups.length > 0) ledger.discard(ofWholeCall);
+    const noteErrors = leaver.isDryRun ? [] : await note();
+    if (!isNoted) outcome.userErrors.push(...noteErrors);
+    if (callAccount && outcome.groups.length > 0) ledger.discard(callAccount);
     return outcome;
   } catch (error) {
     // Neither argument is a list, so a problem has no place within one.
@@ -74,7 +75,7 @@ async function checkLeaver(
 
   const person = await readPerson(directory, userId);
   // Any other kind of id may be both a group's and a deleted person's.
-  if (!person && isUuid(userId) && (await livingGroups(directory, [userId])).size > 0)
+  if (!person && isUuid(userId) && (await groupExists(directory, userId)))
     check.refuse(['userId'], IS_A_GROUP);
   const personId = person?.id ?? userId;
   const owner = ownerId === undefined ? undefined : (await peopleByIds(directory, [ownerId])).get(ownerId);
@@ -89,7 +90,7 @@ async function checkLeaver(
 async function assertHasLeft(directory: Directory, id: string): Promise<void> {
   const notes = await askStore(directory, ({ leavers }) => leavers.all()).catch(() => undefined);
   if (notes?.has(id)) return;
-  if (!isUuid(id) && (await livingGroups(directory, [id])).size > 0)
+  if (!isUuid(id) && (await groupExists(directory, id)))
     throw new DirectoryError('BAD_USER_INPUT', IS_A_GROUP, { field: ['userId'] });
   const message =
     'There is no such person, and no group lists a person with this id. For a machine, use `removeGroupMembers`.';
@@ -124,33 +125,57 @@ async function noteLeaver(directory: Directory, personId: string): Promise<UserE
 
 /** Throws only while no group has been taken up. */
 async function removeInRounds(directory: Directory, leaver: Leaver, person?: User): Promise<LeaverOutcome> {
-  const { personId, isDryRun } = leaver;
   const departures = new Map<string, DepartureOutcome>();
-  let unexplained: DepartureOutcome[] = [];
-  let failure: DirectoryError | undefined;
-  let hasRemoved = true;
-  for (let round = 1; hasRemoved && round <= MAX_ROUNDS; round++) {
-    [hasRemoved, unexplained] = [false, []];
-    try {
-      const current = round === 1 ? person : await readPerson(directory, personId);
-      const { leads, failures } = await searchPlaces(directory, personId, current);
-      [failure] = failures;
-      const knownLeaver = { ...leaver, ownGroupIds: current?.groupIds };
-      for (const lead of leads) {
-        const earlier = departures.get(lead.groupId);
-        if (earlier && !(earlier.isDone && hasPlace(lead))) continue;
-        const departure = await depart(directory, knownLeaver, lead, earlier !== undefined);
-        if (!('isAbsent' in departure)) {
-          departures.set(lead.groupId, earlier ? merged(earlier, departure) : departure);
-          hasRemoved ||= departure.isDone;
-        } else if (!earlier && !(await isExplained(directory, personId, lead, leads, departure.members)))
-          unexplained.push({ ...lead, isDone: false, userErrors: [UNEXPLAINED] });
-      }
-    } catch (error) {
-      failure = rethrowUnlessDirectoryError(error);
-    }
-  }
+  let round = await runRound(directory, leaver, departures, () => Promise.resolve(person));
+  for (let count = 1; round.hasRemoved && count < MAX_ROUNDS; count++)
+    round = await runRound(directory, leaver, departures, () => readPerson(directory, leaver.personId));
+  return summarize(leaver, departures, round);
+}
 
+interface Round {
+  hasRemoved: boolean;
+  unexplained: DepartureOutcome[];
+  failure?: DirectoryError;
+}
+
+/** Searches once and follows each lead. What became of each group is added to `departures`. */
+async function runRound(
+  directory: Directory,
+  leaver: Leaver,
+  departures: Map<string, DepartureOutcome>,
+  currentPerson: () => Promise<User | undefined>,
+): Promise<Round> {
+  const { personId } = leaver;
+  const round: Round = { hasRemoved: false, unexplained: [] };
+  try {
+    const person = await currentPerson();
+    const { leads, failures } = await searchPlaces(directory, personId, person);
+    round.failure = failures[0];
+    const knownLeaver = { ...leaver, ownGroupIds: person?.groupIds };
+    for (const lead of leads) {
+      const earlier = departures.get(lead.groupId);
+      const isRecheck = earlier !== undefined && earlier.isDone && hasPlace(lead);
+      if (earlier && !isRecheck) continue;
+      const departure = await removeFromGroup(directory, knownLeaver, lead, { isRecheck });
+      if (!('isAbsent' in departure)) {
+        departures.set(lead.groupId, earlier ? merged(earlier, departure) : departure);
+        round.hasRemoved ||= departure.isDone;
+      } else if (!earlier && !(await isExplained(directory, personId, lead, leads, departure.members))) {
+        round.unexplained.push({ ...lead, isDone: false, userErrors: [UNEXPLAINED] });
+      }
+    }
+  } catch (error) {
+    round.failure = rethrowUnlessDirectoryError(error);
+  }
+  return round;
+}
+
+function summarize(
+  { isDryRun }: Leaver,
+  departures: Map<string, DepartureOutcome>,
+  lastRound: Round,
+): LeaverOutcome {
+  const { hasRemoved, unexplained, failure } = lastRound;
   const groups = [...departures.values(), ...unexplained];
   if (groups.length === 0 && failure) throw incomplete(failure);
   const userErrors = failure ? itemErrors(incomplete(failure)) : [];
@@ -183,10 +208,7 @@ async function isExplained(
   if (!hasPlace(lead) || directory.ownWrites.places.mayHaveLeft(personId, groupId)) return true;
   if (!members) {
     const deleted = askStore(directory, async (store) => (await store.past()).deletedAmong([groupId]));
-    return deleted.then(
-      (ids) => ids.has(groupId),
-      () => false,
-    );
+    return deleted.then((ids) => ids.has(groupId)).catch(() => false);
   }
   // It holds one of their groups, or something else that has their id.
   const ids = new Set([

@@ -1,0 +1,32 @@
+// A restored group has a new id. If A was restored as B, and B as C, the three are one lineage, which goes by C now.
+import type { GroupRecord, Past } from '../../../model/history.js';
+import type { Restoration } from '../../../model/restorations.js';
+
+export class Lineages {
+  constructor(readonly restorations: Map<string, Restoration>) {}
+
+  /** The id that this group goes by now. */
+  readonly currentId = (groupId: string): string => {
+    const visited = new Set<string>();
+    let latest = groupId;
+    for (;;) {
+      visited.add(latest);
+      const next = this.restorations.get(latest)?.newGroupId ?? latest;
+      if (visited.has(next)) return latest;
+      latest = next;
+    }
+  };
+
+  /** The group that stood for this one at that time: itself, or one that it was restored from. */
+  async recordAt(past: Past, record: GroupRecord, time: number): Promise<GroupRecord> {
+    if (time >= record.knownFrom) return record;
+    const lineage = [...(await past.groups(this.allIdsOf(record.id))).values()];
+    const oldestFirst = lineage.toSorted((left, right) => left.knownFrom - right.knownFrom);
+    return oldestFirst.findLast(({ knownFrom }) => knownFrom <= time) ?? oldestFirst[0] ?? record;
+  }
+
+  allIdsOf(groupId: string): string[] {
+    const ids = new Set([groupId, this.currentId(groupId), ...this.restorations.keys()]);
+    return [...ids].filter((id) => this.currentId(id) === this.currentId(groupId));
+  }
+}

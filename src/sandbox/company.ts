@@ -26,6 +26,10 @@ export const DEMO = {
   deletedGroupId: 'de1e7ed0-52c8-4e6b-9f17-a3b04d8c6e06',
   /** In Engineering only through Engineering Platform, then Site Reliability. */
   nestedPersonId: '4e57ed00-9a18-47c2-b6f3-2d81a5c0e905',
+  /** Kenji Nakamura. No other system fills his groups, so offboarding him completes. */
+  leaverId: '21488045-1254-45bc-a769-526cb2008a1f',
+  /** In Full Administrators. */
+  administratorUserName: 'ravi.fernandez@example.com',
   /** Active people who are not in the scratch group. */
   userNames: ['maya.okafor@example.com', 'zoe.lindstrom@example.com', 'kenji.nakamura@example.com'],
 } as const;

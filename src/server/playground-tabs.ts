@@ -14,6 +14,8 @@ const PLACEHOLDERS = {
   disposableGroupId: 'GROUP_ID',
   deletedGroupId: 'GROUP_ID',
   nestedPersonId: 'PERSON_ID',
+  leaverId: 'PERSON_ID',
+  administratorUserName: 'someone@example.com',
   userNames: ['someone@example.com'],
 };
 
@@ -135,6 +137,44 @@ mutation Restore {
     fields
     skipped { id reason }
     userErrors { code message }
+  }
+}`,
+    Roles: `# Which roles do groups give this person, and through which chain?
+query Roles {
+  directoryUsersByUserNames(userNames: ["${ids.administratorUserName}"]) {
+    displayName
+    groupRoles {
+      role
+      source
+      group { displayName }
+      path { displayName }
+      isCertain
+    }
+  }
+}`,
+    Offboard: `# Takes a leaver out of every group. Drop dryRun to write, and repeat until isComplete.
+mutation Offboard {
+  removeUserFromAllGroups(userId: "${ids.leaverId}", dryRun: true) {
+    groups {
+      group { displayName }
+      wasMember
+      wasOwner
+      userErrors { code message }
+    }
+    ownerlessGroups { displayName }
+    isComplete
+    userErrors { code message }
+  }
+}`,
+    Ends: `# The gateway removes them when the time comes. A real directory needs DATABASE_URL for this.
+mutation Ends {
+  addGroupMembers(
+    groupId: "${ids.scratchGroupId}"
+    members: [{ userName: "${ids.userNames[0]}" }]
+    expiresAt: "2099-01-02T17:00:00Z"
+  ) {
+    group { members { edges { expiresAt node { display } } } }
+    userErrors { code message field }
   }
 }`,
   };

@@ -3,7 +3,21 @@ import type { Browser, Page, Request } from 'playwright-core';
 import { createGateway } from '../../src/index.js';
 import { launchChromium, openWatchedPage } from './chromium.js';
 
-const EXAMPLES = ['Search', 'Members', 'Create', 'Update', 'Delete', 'Nested', 'Sync', 'Bulk'];
+const EXAMPLES = [
+  'Search',
+  'Members',
+  'Create',
+  'Update',
+  'Delete',
+  'Nested',
+  'Sync',
+  'Bulk',
+  'History',
+  'Restore',
+  'Roles',
+  'Offboard',
+  'Ends',
+];
 
 const gateway = createGateway({ PORT: 0, AUDIT_LOG: 'off', LOG_LEVEL: 'silent' });
 let url: string;

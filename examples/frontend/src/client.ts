@@ -16,7 +16,21 @@ export const client = new ApolloClient({
     }),
   ),
   cache,
+  // Others change the directory too, so each opening of a page reads it anew.
+  defaultOptions: { watchQuery: { fetchPolicy: 'network-only', nextFetchPolicy: 'cache-first' } },
 });
+
+/** Reads again what is on screen: all of it, or the named queries about these ids. Each shows its own failure. */
+export function refresh(only?: { queries: string[]; ids: string[] }): void {
+  client
+    .refetchQueries({
+      include: 'active',
+      onQueryUpdated: ({ queryName = '', variables }) =>
+        !only ||
+        (only.queries.includes(queryName) && Object.values(variables).some((id) => only.ids.includes(id))),
+    })
+    .catch(() => undefined);
+}
 
 export function isExpiredCursor(error: unknown): boolean {
   return CombinedGraphQLErrors.is(error) && error.errors[0]?.extensions?.code === 'CURSOR_EXPIRED';

@@ -3,11 +3,14 @@ import { StrictMode } from 'react';
 import { createRoot } from 'react-dom/client';
 import { client } from './client';
 import { App } from './components/App';
+import { Dialogs } from './components/DialogButton';
 
 createRoot(document.getElementById('root')!).render(
   <StrictMode>
     <ApolloProvider client={client}>
-      <App />
+      <Dialogs>
+        <App />
+      </Dialogs>
     </ApolloProvider>
   </StrictMode>,
 );

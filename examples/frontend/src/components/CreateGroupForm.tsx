@@ -32,7 +32,7 @@ export function CreateGroupForm({ onClose }: { onClose: () => void }) {
       </label>
       <Failures failures={failures} />
       <footer>
-        <button type="button" onClick={onClose}>
+        <button type="button" disabled={isBusy} onClick={onClose}>
           Cancel
         </button>
         <button className="primary" aria-disabled={isBusy}>

@@ -12,18 +12,21 @@ export function DeleteGroupPrompt({ group, onClose }: { group: GroupSummaryFragm
     const { data } = await deleteGroup();
     if (!data?.deleteGroup?.deletedId) return data?.deleteGroup?.userErrors;
     forgetGroupSearches();
-    location.hash = '';
+    location.hash = 'deleted';
+    onClose();
   }
 
   return (
     <>
       <p>
-        Delete <strong>{group.displayName}</strong>? Its members lose what it grants them. This cannot be
-        undone.
+        Delete <strong>{group.displayName}</strong>? Its members lose what it grants them. You can restore it
+        from “Deleted groups”, but not the licences and settings that were tied to it.
       </p>
       <Failures failures={failures} />
       <footer>
-        <button onClick={onClose}>Cancel</button>
+        <button disabled={isBusy} onClick={onClose}>
+          Cancel
+        </button>
         <button className="danger" aria-disabled={isBusy} onClick={() => run(confirm)}>
           Delete
         </button>

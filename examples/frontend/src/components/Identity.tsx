@@ -1,6 +1,7 @@
+import type { ReactNode } from 'react';
 import type { Label } from '../labels';
 
-export function Identity({ name, detail, href }: Label & { href?: string }) {
+export function Identity({ name, detail, href, children }: Label & { children?: ReactNode }) {
   const initials = name
     .split(/\s+/, 2)
     .map(([first]) => first)
@@ -14,6 +15,7 @@ export function Identity({ name, detail, href }: Label & { href?: string }) {
       <span>
         <strong>{href ? <a href={href}>{name}</a> : name}</strong>
         <small>{detail}</small>
+        {children}
       </span>
     </span>
   );

@@ -1,39 +1,29 @@
 import type { ChangeFragment } from '../generated/graphql';
+import { SHOWN } from '../hooks/useChangeFeed';
 import { groupLink } from '../hooks/useRoute';
+import { changeLabel } from '../labels';
 import { Identity } from './Identity';
-
-function describe({ kind, member }: ChangeFragment): string {
-  const name = member?.display ?? 'A member';
-  const phrases = {
-    GROUP_CREATED: 'Created',
-    GROUP_UPDATED: 'Updated',
-    GROUP_DELETED: 'Deleted',
-    MEMBER_ADDED: `${name} joined`,
-    MEMBER_REMOVED: `${name} left`,
-  };
-  return phrases[kind];
-}
 
 export function RecentChanges({ changes, isFailing }: { changes: ChangeFragment[]; isFailing: boolean }) {
   const status = isFailing
     ? 'Changes cannot be read just now.'
-    : changes.length === 0 && 'Nothing has changed since you opened this page.';
+    : changes.length === 0 && 'Nothing has changed yet. Search for a person or a group.';
   return (
     <>
       <header>
         <hgroup>
           <h2>Recent changes</h2>
-          <p>Choose a group to see its members.</p>
+          <p>The latest {SHOWN} since you opened this page.</p>
         </hgroup>
       </header>
-      <div className="scrolls card spaced">
+      <div className="card">
         {status && <p className="placeholder">{status}</p>}
         <ul aria-label="Recent changes">
           {changes.map((change, index) => (
             <li key={index}>
               <Identity
                 name={change.group?.displayName ?? 'A deleted group'}
-                detail={`${describe(change)} · ${new Date(String(change.observedAt)).toLocaleTimeString()}`}
+                detail={`${changeLabel(change)} · ${new Date(String(change.observedAt)).toLocaleTimeString()}`}
                 href={change.group ? groupLink(change.groupId) : undefined}
               />
             </li>

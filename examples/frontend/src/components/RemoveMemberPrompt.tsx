@@ -1,7 +1,8 @@
 import { useMutation } from '@apollo/client/react';
 import { dropMember } from '../cache';
+import { refresh } from '../client';
 import { RemoveMemberDocument } from '../generated/graphql';
-import { useRequest } from '../hooks/useRequest';
+import { failuresOf, useRequest } from '../hooks/useRequest';
 import { Failures } from './Failures';
 
 interface Props {
@@ -17,9 +18,12 @@ export function RemoveMemberPrompt({ group, member, onRemoved, onClose }: Props)
 
   async function remove() {
     const { data } = await removeMember({ variables: { groupId: group.id, memberId: member.id } });
-    if (data?.removeGroupMembers?.userErrors.length) return data.removeGroupMembers.userErrors;
+    refresh({ queries: ['GroupFacts'], ids: [group.id] });
+    const failures = failuresOf(data!.removeGroupMembers!);
+    if (failures.length > 0) return failures;
     dropMember(group.id, member.id);
     onRemoved(member.name);
+    onClose();
   }
 
   return (
@@ -30,7 +34,9 @@ export function RemoveMemberPrompt({ group, member, onRemoved, onClose }: Props)
       </p>
       <Failures failures={failures} />
       <footer>
-        <button onClick={onClose}>Cancel</button>
+        <button disabled={isBusy} onClick={onClose}>
+          Cancel
+        </button>
         <button className="danger" aria-disabled={isBusy} onClick={() => run(remove)}>
           Remove
         </button>

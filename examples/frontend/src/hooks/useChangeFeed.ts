@@ -1,10 +1,10 @@
 import { useEffect, useState } from 'react';
 import { cache, dropMember, forgetGroupSearches } from '../cache';
-import { client, isExpiredCursor } from '../client';
-import { ChangesDocument, GroupDocument, type ChangeFragment } from '../generated/graphql';
+import { client, isExpiredCursor, refresh } from '../client';
+import { ChangesDocument, type ChangeFragment } from '../generated/graphql';
 
 const POLL_MS = 2000;
-const SHOWN = 30;
+export const SHOWN = 30;
 
 /** Names and sizes update by themselves, because each change selects its group. */
 function updateCache(changes: ChangeFragment[]): void {
@@ -12,15 +12,13 @@ function updateCache(changes: ChangeFragment[]): void {
     if (kind === 'MEMBER_REMOVED' && member) dropMember(groupId, member.id);
     if (kind === 'GROUP_CREATED' || kind === 'GROUP_DELETED') forgetGroupSearches();
   }
-  // Only the gateway knows where a new member goes in the open list.
-  const needsReading = (id: unknown) =>
-    changes.some(
-      ({ kind, groupId }) => groupId === id && (kind === 'MEMBER_ADDED' || kind === 'GROUP_DELETED'),
-    );
-  void client.refetchQueries({
-    include: [GroupDocument],
-    onQueryUpdated: ({ variables }) => needsReading(variables.id),
+  refresh({
+    queries: ['Group', 'GroupFacts', 'Everyone', 'History', 'PersonGroups', 'PersonRoles'],
+    ids: changes.flatMap(({ groupId, member }) => (member ? [groupId, member.id] : [groupId])),
   });
+  // Only the gateway knows where a new member goes in the open list.
+  const joins = changes.filter(({ kind }) => kind === 'MEMBER_ADDED');
+  refresh({ queries: ['Members'], ids: joins.map(({ groupId }) => groupId) });
 }
 
 /** The changes since the page was opened, newest first. */
@@ -52,7 +50,7 @@ export function useChangeFeed(): { changes: ChangeFragment[]; isFailing: boolean
       } catch (error) {
         const hasExpired = isExpiredCursor(error);
         if (hasExpired) after = undefined;
-        if (hasExpired) void client.refetchQueries({ include: 'active' });
+        if (hasExpired) refresh();
         setFailing(!hasExpired);
       }
       if (!isStopped) timer = setTimeout(poll, hasMore ? 0 : POLL_MS);

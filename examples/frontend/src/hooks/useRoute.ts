@@ -6,11 +6,11 @@ function onHashChange(notify: () => void): () => void {
   return () => removeEventListener('hashchange', notify);
 }
 
-export const groupLink = (id: string): string => `#${new URLSearchParams({ group: id })}`;
+export const groupLink = (id: string, tab?: string): string =>
+  `#${new URLSearchParams({ group: id, ...(tab && { tab }) })}`;
 
 export const personLink = (id: string): string => `#${new URLSearchParams({ person: id })}`;
 
-export function useRoute(): { groupId: string | null; personId: string | null; isHome: boolean } {
-  const route = new URLSearchParams(useSyncExternalStore(onHashChange, () => location.hash.slice(1)));
-  return { groupId: route.get('group'), personId: route.get('person'), isHome: route.size === 0 };
+export function useRoute(): URLSearchParams {
+  return new URLSearchParams(useSyncExternalStore(onHashChange, () => location.hash.slice(1)));
 }

@@ -1,0 +1,71 @@
+import { useEffect, useState, type ReactNode } from 'react';
+import { refresh } from '../client';
+import { useRequest, type Failure } from '../hooks/useRequest';
+import { Failures } from './Failures';
+
+interface Props<Outcome> {
+  action: string;
+  /** Sends the write that was previewed or, without a preview, its dry run. */
+  send: (preview?: Outcome) => Promise<Outcome>;
+  failuresIn: (outcome: Outcome, isPreview: boolean) => Failure[];
+  children: (outcome: Outcome, isPreview: boolean) => ReactNode;
+  onClose: () => void;
+}
+
+/** Shows what a write would do, sends it when asked, and then shows what it did. */
+export function PreviewFirst<Outcome>({ action, send, failuresIn, children, onClose }: Props<Outcome>) {
+  const [preview, setPreview] = useState<Outcome>();
+  const [result, setResult] = useState<Outcome>();
+  const { run, isBusy, failures } = useRequest();
+
+  async function loadPreview() {
+    setPreview(undefined);
+    setResult(undefined);
+    const outcome = await send();
+    const refusals = failuresIn(outcome, true);
+    if (refusals.length === 0) setPreview(outcome);
+    return refusals;
+  }
+  useEffect(() => void run(loadPreview), []);
+
+  async function write() {
+    // A write that fails may still have changed something.
+    const outcome = await send(preview).finally(() => refresh());
+    setResult(outcome);
+    return failuresIn(outcome, false);
+  }
+
+  const shown = result ?? preview;
+  const hasFailed = failures.length > 0;
+  const isDone = result && !isBusy && !hasFailed;
+  return (
+    <>
+      <p role="status">
+        <strong>
+          {isBusy
+            ? 'Working…'
+            : isDone
+              ? 'Done.'
+              : !hasFailed && 'This is a preview. Nothing has changed yet.'}
+        </strong>
+      </p>
+      <Failures failures={failures} />
+      {shown && children(shown, !result)}
+      {/* The second button stays in place throughout, so that it keeps the focus. */}
+      <footer>
+        {!isDone && (
+          <button disabled={isBusy && preview !== undefined} onClick={onClose}>
+            {result ? 'Close' : 'Cancel'}
+          </button>
+        )}
+        <button
+          className={isDone || hasFailed ? 'primary' : 'danger'}
+          aria-disabled={isBusy}
+          onClick={isDone ? onClose : () => run(hasFailed ? loadPreview : write)}
+        >
+          {isDone ? 'Close' : hasFailed ? 'Preview again' : action}
+        </button>
+      </footer>
+    </>
+  );
+}

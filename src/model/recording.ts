@@ -7,11 +7,11 @@ import type { Member, MemberReference } from './resources.js';
 
 /** How far the history has got. It is stored as JSON. */
 export interface Place {
-  /** The last change of the feed that is recorded. Undefined while the history is being squared with the mirror. */
+  /** The last change of the feed that is recorded. Undefined while the history is being reconciled with the mirror. */
   feed?: FeedPosition;
   /** Every group was seen at this time or later, but for those in `behind`. */
   seenAt?: number;
-  /** Groups that could not be squared yet, each with the time at which it was last seen. */
+  /** Groups that could not be reconciled yet, each with the time at which it was last seen. */
   behind?: [groupId: string, seenAt: number][];
   /** A fingerprint of the credential with which the directory was last read. */
   credential?: string;

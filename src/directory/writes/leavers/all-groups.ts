@@ -181,7 +181,7 @@ function summarize(
   const userErrors = failure ? itemErrors(incomplete(failure)) : [];
   const undone = groups.filter(({ isDone }) => !isDone).length;
   if (undone > 0 && !isDryRun) {
-    const message = `The person may still have a place in ${undone} of ${groups.length} groups. Their \`userErrors\` say why.`;
+    const message = `The person may still have a place in ${undone} of ${groups.length} groups. Each of those gives its reason.`;
     userErrors.push({ code: 'PARTIALLY_APPLIED', message });
   }
   if (hasRemoved) {

@@ -28,6 +28,8 @@ export interface RecorderOptions {
   credential?: string;
   /** Other replicas write to the same store. */
   isShared: boolean;
+  /** How long a reader waits for the history to catch up. */
+  patienceMs: number;
   /** Runs before each round of recording, which waits for it to succeed. */
   prepare?(): Promise<void>;
 }
@@ -44,8 +46,6 @@ interface Pinned {
 class Overtaken extends Error {}
 
 const TICK_MS = 250;
-/** How long a reader waits for the history to catch up. */
-const PATIENCE_MS = 5000;
 /** After an outage, the time that other replicas get to store the claims that they kept. */
 const CLAIMS_DELAY_MS = 1500;
 
@@ -93,7 +93,7 @@ export class Recorder {
   async caughtUp(): Promise<boolean> {
     const { mirror, recording } = this.options;
     if (mirror.isOff) throw unavailable('Nothing is recorded while the mirror is off (MIRROR_MAX_SIZE).');
-    const deadline = performance.now() + PATIENCE_MS;
+    const deadline = performance.now() + this.options.patienceMs;
     const isCurrent = await mirror.replica.catchUp();
     const { state } = mirror.replica;
     const wanted = state.feed.latest;

@@ -50,6 +50,9 @@ export interface OpenStore {
   close(): Promise<void>;
 }
 
+const PATIENCE_MS = 5000;
+/** The sandbox loads its history at each start, and a newcomer's first query should not fail on a slow machine. */
+const DEMO_PATIENCE_MS = 25_000;
 /** A command has no deadline, so this stands in for one. */
 const LONGEST_COMMAND_WRITE_MS = 3_600_000;
 
@@ -88,7 +91,8 @@ export async function openStore(settings: Settings, parts: StoreParts): Promise<
       }
       // If the store is away, the recorder tries again.
       await prepare().catch(() => undefined);
-      const running = new Recorder({ mirror, recording, claims, credential, isShared, prepare });
+      const patienceMs = parts.demoPast ? DEMO_PATIENCE_MS : PATIENCE_MS;
+      const running = new Recorder({ mirror, recording, claims, credential, isShared, patienceMs, prepare });
       recorder = running;
       running.start();
       const past = createPast(db, settings.HISTORY_DAYS);

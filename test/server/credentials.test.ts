@@ -86,7 +86,7 @@ test('READ_ONLY refuses every mutation', async () => {
   const { fields } = await one(
     '{ __type(name: "Mutation") { fields { name args { name type { kind } } } } }',
   );
-  const samples = { id: '"g"', groupId: '"g"', input: '{ displayName: "x", MEMBERS }' };
+  const samples = { id: '"g"', groupId: '"g"', userId: '"u"', input: '{ displayName: "x", MEMBERS }' };
   for (const { name, args } of fields) {
     const required = args
       .filter(({ type }) => type.kind === 'NON_NULL')
@@ -97,7 +97,7 @@ test('READ_ONLY refuses every mutation', async () => {
     );
     expect([name, codesOf(await post(mutation))]).toEqual([name, ['FORBIDDEN']]);
   }
-  expect([fields.length, proxy.calls]).toEqual([12, []]);
+  expect([fields.length, proxy.calls]).toEqual([15, []]);
 });
 
 describe('a refresh token', () => {

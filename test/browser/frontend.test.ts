@@ -6,6 +6,7 @@ import { START_TIMEOUT_MS, startExample, type RunningExample } from '../examples
 import { launchChromium, openWatchedPage } from './chromium.js';
 
 const PAGE_SIZE = 25;
+const ROLE = 'usage: "policy", inheritances: [{ value: "id_device_admin", nested: true, scope: ["user"] }]';
 
 interface SentOperation {
   operationName: string;
@@ -99,6 +100,16 @@ async function createGroup(name: string, members = '', more = ''): Promise<strin
   return data.createGroup.group.id;
 }
 
+const changeMember = (mutation: string, groupId: string, userName: string) =>
+  ask(`mutation { ${mutation}(groupId: "${groupId}", members: [${asMembers([userName])}]) { added } }`);
+
+/** Presses the button, which must lead to the unticked warning, then ticks it and presses again. */
+async function confirmGrant(name: string): Promise<void> {
+  await confirm(name);
+  await dialog().locator('[type=checkbox]:focus:not(:checked)').check();
+  await confirm(name);
+}
+
 /** Someone of their own for a test that harms them. */
 async function takePerson(groupName: string): Promise<{ id: string; userName: string; displayName: string }> {
   const { groups } = await ask(
@@ -151,7 +162,7 @@ test('pages through groups and searches them', async () => {
   await waitForCount(memberRows(), 4);
 
   await search('no "such" group');
-  await page.getByText('No group matches “no "such" group”.').waitFor();
+  await page.getByText('No group matches “no "such" group”. Accents matter.').waitFor();
 });
 
 test('skips and doubles no one when members are removed between pages', async () => {
@@ -191,7 +202,7 @@ test('adds a person by keyboard, and the normalized cache updates the group list
   await page.keyboard.press('Enter');
   await confirm('Add');
 
-  await page.getByText('Added 1 member.').waitFor();
+  await page.getByText('Added 1 member, unless already in the group.').waitFor();
   await waitForCount(memberRows(), 6);
   expect(await shownUserNames()).toContain(DEMO.userNames[0]);
   expect(await groupLinks().textContent()).toBe('Hackathon Volunteers 6 members');
@@ -300,7 +311,7 @@ test('creates a group and deletes it', async () => {
   expect(await ask('{ groups(search: "Zither") { totalCount } }')).toEqual({ groups: { totalCount: 0 } });
 
   await page.goBack();
-  await page.getByText('This group does not exist.').waitFor();
+  await page.getByText('This group does not exist.').getByRole('link', { name: 'Deleted groups' }).waitFor();
 });
 
 test('shows userErrors and keeps the form open', async () => {
@@ -425,21 +436,101 @@ test('a restore takes out no more members than its preview showed', async () => 
   await dialog().getByText('Taken out (1)').waitFor();
   await add(DEMO.userNames[1]);
   await confirm('Restore');
-  await dialog().getByRole('alert').waitFor();
+  await dialog().getByText('This is the new preview.').waitFor();
   expect(await storedUserNames(id, 5)).toHaveLength(2);
 
-  await confirm('Preview again');
   await dialog().getByText('Taken out (2)').waitFor();
   await confirm('Restore');
   await dialog().getByText('Done.').waitFor();
   expect(await storedUserNames(id, 5)).toEqual([]);
 });
 
+test('a restore takes out no one but those whom its preview named', async () => {
+  const [maya, zoe] = DEMO.userNames;
+  const id = await createGroup('Swapped');
+  await changeMember('addGroupMembers', id, maya);
+  await page.goto(`${appUrl}/#group=${id}&tab=History`);
+  await button('Restore to before “Maya Okafor joined”').click();
+  await dialog().getByText('Taken out (1)').waitFor();
+  await changeMember('removeGroupMembers', id, maya);
+  await changeMember('addGroupMembers', id, zoe);
+  await confirm('Restore');
+  await dialog().getByText('This is the new preview.').waitFor();
+  await dialog().getByRole('definition').getByText('Zoë Lindström').waitFor();
+  expect(await storedUserNames(id, 5)).toEqual([zoe]);
+});
+
+test('a restore asks before it puts someone back into a role', async () => {
+  const [maya] = DEMO.userNames;
+  const id = await createGroup('Device desk', asMembers([maya]), ROLE);
+  await changeMember('removeGroupMembers', id, maya);
+  await page.goto(`${appUrl}/#group=${id}&tab=History`);
+  await button('Restore to before “Maya Okafor left”').click();
+  await dialog().getByText('id_device_admin').waitFor();
+  await expectAccessible();
+  await confirmGrant('Restore');
+  await dialog().getByText('Done.').waitFor();
+  expect(await storedUserNames(id, 5)).toEqual([maya]);
+});
+
+test.each([
+  { name: 'Former rights', own: ROLE, parents: '', warning: 'gets back the roles' },
+  { name: 'Former crew', own: '', parents: ROLE, warning: 'id_device_admin' },
+])('a restore asks before it brings back the roles of $name', async ({ name, own, parents, warning }) => {
+  const id = await createGroup(name, asMembers([DEMO.userNames[0]]), own);
+  await createGroup(`Above ${name}`, `{ id: "${id}", type: GROUP }`, parents);
+  await ask(`mutation { deleteGroup(id: "${id}") { deletedId } }`);
+  await page.goto(`${appUrl}/#deleted`);
+  await button(`Restore ${name}`).click();
+  await dialog().getByText(warning).waitFor();
+  await confirmGrant('Restore');
+  await dialog().getByText('Done.').waitFor();
+});
+
+test('asks about a role that a group gained while Add was open, though the feed is failing', async () => {
+  const id = await createGroup('Promoted');
+  await answerWith('Changes', { errors: [{ message: 'The directory is away.' }] });
+  await openGroup(id);
+  await page.getByText('this page may be out of date').waitFor();
+  await button('Add people').click();
+  await page.getByLabel('Addresses to add').fill(DEMO.userNames[0]);
+  await dialog().getByRole('button', { name: 'Add', exact: true, disabled: false }).waitFor();
+  await createGroup('Promoted rights', `{ id: "${id}", type: GROUP }`, ROLE);
+  await confirm('Add');
+  await dialog().getByText('now grants other roles').waitFor();
+  await dialog().getByText('id_device_admin').waitFor();
+  expect(await storedUserNames(id, 5)).toEqual([]);
+  await confirmGrant('Add');
+  await waitForCount(memberRows(), 1);
+});
+
+test('open pages follow a change to another group', async () => {
+  const { id: personId, userName, displayName } = await takePerson('Mentors');
+  const innerId = await createGroup('Inner');
+  const outerId = await createGroup('Outer', `{ id: "${innerId}", type: GROUP }`);
+  const hasCursor = page.waitForRequest(
+    (request) => isPoll(request) && request.postDataJSON().variables.after,
+  );
+  await page.goto(`${appUrl}/#group=${outerId}&tab=Everyone`);
+  await hasCursor;
+  await changeMember('addGroupMembers', innerId, userName);
+  await rows('People at any depth').getByText(displayName).waitFor();
+
+  await page.goto(`${appUrl}/#person=${personId}`);
+  await rows('Memberships').first().waitFor();
+  const rightsId = await createGroup('Outer rights', `{ id: "${outerId}", type: GROUP }`, ROLE);
+  await rows('Roles').getByText('Outer rights').waitFor();
+
+  await link('Deleted groups').click();
+  await rows('Deleted groups').or(page.getByText('No deleted group')).first().waitFor();
+  await ask(`mutation { deleteGroup(id: "${rightsId}") { deletedId } }`);
+  await rows('Deleted groups').getByText('Outer rights').first().waitFor();
+});
+
 describe.each([
   { device: 'desktop', width: 1280, leaversTeam: 'Legal' },
   { device: 'phone', width: 375, leaversTeam: 'Finance' },
 ])('a help desk on a $device', ({ device, width, leaversTeam }) => {
-  const role = 'usage: "policy", inheritances: [{ value: "id_device_admin", nested: true, scope: ["user"] }]';
   beforeEach(() => page.setViewportSize({ width, height: 800 }));
 
   test('finds people and groups in one search, and sees owners and roles', async () => {
@@ -474,7 +565,7 @@ describe.each([
   test('adds pasted addresses with an end, once the role is acknowledged', async () => {
     const [maya, zoe, kenji] = DEMO.userNames;
     const id = await createGroup(`On call (${device})`);
-    await createGroup(`Device rights (${device})`, `{ id: "${id}", type: GROUP }`, role);
+    await createGroup(`Device rights (${device})`, `{ id: "${id}", type: GROUP }`, ROLE);
     await openGroup(id);
     await button('Add people').click();
     await dialog().getByText('id_device_admin').waitFor();
@@ -521,7 +612,7 @@ describe.each([
     const leaver = await takePerson(leaversTeam);
     const [crew, rights, old] = [`Crew (${device})`, `Crew rights (${device})`, `Old (${device})`];
     const crewId = await createGroup(crew, asMembers([leaver.userName]), `ownerIds: ["${leaver.id}"]`);
-    await createGroup(rights, `{ id: "${crewId}", type: GROUP }`, role);
+    await createGroup(rights, `{ id: "${crewId}", type: GROUP }`, ROLE);
     const oldId = await createGroup(old, asMembers([leaver.userName, DEMO.userNames[0]]));
     await ask(`mutation { deleteGroup(id: "${oldId}") { deletedId } }`);
 

@@ -20,14 +20,15 @@ export const client = new ApolloClient({
   defaultOptions: { watchQuery: { fetchPolicy: 'network-only', nextFetchPolicy: 'cache-first' } },
 });
 
-/** Reads again what is on screen: all of it, or the named queries about these ids. Each shows its own failure. */
-export function refresh(only?: { queries: string[]; ids: string[] }): void {
+/** Reads again what is on screen: all of it, or the named queries, about any of `ids`. Each shows its own failure. */
+export function refresh(only?: { queries: string[]; ids?: string[] }): void {
   client
     .refetchQueries({
       include: 'active',
       onQueryUpdated: ({ queryName = '', variables }) =>
         !only ||
-        (only.queries.includes(queryName) && Object.values(variables).some((id) => only.ids.includes(id))),
+        (only.queries.includes(queryName) &&
+          (only.ids?.some((id) => Object.values(variables).includes(id)) ?? true)),
     })
     .catch(() => undefined);
 }

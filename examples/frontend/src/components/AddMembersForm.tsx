@@ -5,6 +5,7 @@ import { failuresOf, useRequest } from '../hooks/useRequest';
 import { sizeLabel } from '../labels';
 import { splitAddresses } from '../typed-text';
 import { Failures } from './Failures';
+import { GrantWarning } from './GrantWarning';
 import { GroupField, PeopleField } from './MemberFields';
 import { QueryStatus } from './QueryStatus';
 import { Roles } from './Roles';
@@ -14,6 +15,12 @@ interface Props {
   type: 'USER' | 'GROUP';
   onAdded: (notice: string) => void;
   onClose: () => void;
+}
+
+/** The next minute on the local clock, as a `datetime-local` field writes it. */
+function earliestEnd(): string {
+  const now = new Date();
+  return new Date(now.getTime() + (1 - now.getTimezoneOffset()) * 60_000).toISOString().slice(0, 16);
 }
 
 export function AddMembersForm({ groupId, type, onAdded, onClose }: Props) {
@@ -30,12 +37,20 @@ export function AddMembersForm({ groupId, type, onAdded, onClose }: Props) {
       : splitAddresses(addresses).map((userName) => ({ userName }));
     if (members.length === 0) return [{ message: 'Choose who to add.' }];
 
+    // The dialog may have been open for a long time.
+    if (end && end < earliestEnd()) return [{ message: 'Choose an end in the future.' }];
+    const shown = new Set(roles.map((grant) => JSON.stringify(grant)));
+    const latest = (await rolesQuery.refetch()).data?.group?.memberRoles;
+    if (latest?.some((grant) => !shown.has(JSON.stringify(grant)))) {
+      return [{ message: 'No one was added, because this group now grants other roles. Check them first.' }];
+    }
+
     const expiresAt = end ? new Date(end).toISOString() : undefined;
     const { data } = await addMembers({ variables: { groupId, members, expiresAt } });
     const outcome = data!.addGroupMembers!;
     refresh({ queries: ['Members', 'GroupFacts'], ids: [groupId] });
     if (failuresOf(outcome).length > 0) return failuresOf(outcome);
-    onAdded(`Added ${sizeLabel(outcome.added.length)}.`);
+    onAdded(`Added ${sizeLabel(outcome.added.length)}, unless already in the group.`);
     onClose();
   }
 
@@ -50,18 +65,18 @@ export function AddMembersForm({ groupId, type, onAdded, onClose }: Props) {
       {type === 'USER' ? <PeopleField /> : <GroupField parentId={groupId} />}
       <label>
         End (optional)
-        <input name="end" type="datetime-local" />
-        <small>In your time zone. Someone who is a permanent member already stays so.</small>
+        <input name="end" type="datetime-local" min={earliestEnd()} />
+        <small>
+          In your time zone. A member who has an end keeps it unless you give a new one. A permanent member
+          stays so.
+        </small>
       </label>
       <QueryStatus query={rolesQuery} />
       {roles && roles.length > 0 && (
-        <div className="warning">
+        <GrantWarning key={JSON.stringify(roles)}>
           <p>Whoever joins this group gains:</p>
           <Roles grants={roles} />
-          <label className="choice">
-            <input type="checkbox" required /> I mean to grant this
-          </label>
-        </div>
+        </GrantWarning>
       )}
       <Failures failures={failures} />
       <footer>

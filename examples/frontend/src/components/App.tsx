@@ -47,6 +47,11 @@ export function App() {
           <a className="back" href="#">
             ‹ Search
           </a>
+          {feed.isFailing && (
+            <p className="warning" role="status">
+              Changes cannot be read just now, so this page may be out of date.
+            </p>
+          )}
           {page()}
         </div>
       </main>

@@ -16,7 +16,14 @@ export function GroupPage({ id, tab }: { id: string; tab: string }) {
   const [notice, setNotice] = useState('');
   const query = useQuery(GroupDocument, { variables: { id } });
   const group = query.data?.group;
-  if (!group || query.error) return <QueryStatus query={query} empty="This group does not exist." />;
+  if (!group || query.error) {
+    const missing = (
+      <>
+        This group does not exist. Look in <a href="#deleted">Deleted groups</a>.
+      </>
+    );
+    return <QueryStatus query={query} empty={missing} />;
+  }
 
   const tabs = {
     Members: <Members group={group} onRemoved={(name) => setNotice(`Removed ${name}.`)} />,

@@ -21,7 +21,7 @@ export function PeopleField() {
           className="choices"
           query={query}
           list={query.data?.directoryUsers}
-          empty="No one matches."
+          empty="No one matches. Accents matter."
         >
           {({ node }) => (
             <button type="button" onClick={() => setAddresses(`${addresses}\n${node.userName}`.trim())}>
@@ -57,7 +57,7 @@ export function GroupField({ parentId }: { parentId: string }) {
           className="choices"
           query={query}
           list={query.data?.groups}
-          empty="No group matches."
+          empty="No group matches. Accents matter."
         >
           {({ node }) => (
             <label className="choice">

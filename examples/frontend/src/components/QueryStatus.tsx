@@ -1,9 +1,10 @@
+import type { ReactNode } from 'react';
 import { Failures } from './Failures';
 
 interface Props {
   query: { loading: boolean; error?: Error; data?: unknown; refetch: () => Promise<unknown> };
   /** What to say when the answer holds nothing. */
-  empty?: string | false;
+  empty?: ReactNode;
 }
 
 /** A query's loading, error and empty states. */

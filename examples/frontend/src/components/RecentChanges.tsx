@@ -5,9 +5,8 @@ import { changeLabel } from '../labels';
 import { Identity } from './Identity';
 
 export function RecentChanges({ changes, isFailing }: { changes: ChangeFragment[]; isFailing: boolean }) {
-  const status = isFailing
-    ? 'Changes cannot be read just now.'
-    : changes.length === 0 && 'Nothing has changed yet. Search for a person or a group.';
+  const status =
+    !isFailing && changes.length === 0 && 'Nothing has changed yet. Search for a person or a group.';
   return (
     <>
       <header>

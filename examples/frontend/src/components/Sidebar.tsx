@@ -46,7 +46,7 @@ export function Sidebar({ openId }: { openId: string | null }) {
             label="People"
             query={people}
             list={people.data?.directoryUsers}
-            empty={`No one matches “${search}”.`}
+            empty={`No one matches “${search}”. Accents matter.`}
           >
             {({ node }) => link(node.id, personLink(node.id), personLabel(node))}
           </PagedList>
@@ -77,7 +77,7 @@ export function Sidebar({ openId }: { openId: string | null }) {
         label="Groups"
         query={groups}
         list={groups.data?.groups}
-        empty={search ? `No group matches “${search}”.` : 'There are no groups yet.'}
+        empty={search ? `No group matches “${search}”. Accents matter.` : 'There are no groups yet.'}
       >
         {groupRow}
       </PagedList>

@@ -10,10 +10,15 @@ export const SHOWN = 30;
 function updateCache(changes: ChangeFragment[]): void {
   for (const { kind, groupId, member } of changes) {
     if (kind === 'MEMBER_REMOVED' && member) dropMember(groupId, member.id);
-    if (kind === 'GROUP_CREATED' || kind === 'GROUP_DELETED') forgetGroupSearches();
   }
+  if (changes.some(({ kind }) => kind === 'GROUP_CREATED' || kind === 'GROUP_DELETED')) {
+    forgetGroupSearches();
+    refresh({ queries: ['DeletedGroups'] });
+  }
+  // Through nesting, a change to any group can alter these.
+  refresh({ queries: ['GroupFacts', 'Everyone', 'PersonGroups', 'PersonRoles'] });
   refresh({
-    queries: ['Group', 'GroupFacts', 'Everyone', 'History', 'PersonGroups', 'PersonRoles'],
+    queries: ['Group', 'History'],
     ids: changes.flatMap(({ groupId, member }) => (member ? [groupId, member.id] : [groupId])),
   });
   // Only the gateway knows where a new member goes in the open list.

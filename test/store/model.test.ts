@@ -137,8 +137,14 @@ class Model {
       expect(events.filter(({ at }) => at <= time)).toEqual(known);
       expect(plain(replay(structuredClone(moments[0].graph), known.map(brief)))).toEqual(plain(graph));
       for (const id of present.keys()) {
-        expect([id, await gateway.membersAt(id, time)]).toEqual([id, sorted(graph.get(id) ?? [])]);
-        expect([id, await gateway.membersAt(id, time, true)]).toEqual([id, sorted(below(graph, id))]);
+        // A lagging list can leave a new group out, and then the gateway cannot say that it was not there before.
+        const membersAt = (transitive) =>
+          gateway.membersAt(id, time, transitive).catch((error) => {
+            if (graph.has(id) || !error.message.includes('known only from')) throw error;
+            return [];
+          });
+        expect([id, await membersAt(false)]).toEqual([id, sorted(graph.get(id) ?? [])]);
+        expect([id, await membersAt(true)]).toEqual([id, sorted(below(graph, id))]);
       }
       if (period > 0) this.checkPeriod(period, known.slice(moments[period - 1].events.length));
     }

@@ -133,7 +133,7 @@ test('a changed URL begins anew', async () => {
   const [{ database, addEvents }, receiver] = [await openStore(), await startReceiver()];
   await createDeliveries(database, HOOK, 0).begin();
   await addEvents(2);
-  const replica = await startReplica(database, receiver.settings);
+  await startReplica(database, receiver.settings);
   await addEvents(1);
   await until(() => receiver.taken.length > 0);
   expect(numbers(receiver.taken)).toEqual([3]);

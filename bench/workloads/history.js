@@ -17,7 +17,8 @@ const SAMPLES = 20;
 const PAGE = 100;
 const RECORDING_LIMIT_MS = 1_800_000;
 
-const removeFile = () => ['', '-wal', '-shm'].forEach((end) => rmSync(FILE + end, { force: true }));
+const removeFile = () =>
+  ['', '-wal', '-shm', '-current'].forEach((end) => rmSync(FILE + end, { force: true }));
 
 async function ask(server, query) {
   const { path, ...request } = graphql(query);

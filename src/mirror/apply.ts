@@ -16,6 +16,7 @@ import { memberKey, type Group, type Member, type MemberReference } from '../mod
 import { GROUP_LIST, withMetaOf, type Commit, type ReadCommit, type WriteEnd } from './commits.js';
 import { applyEdit, editBetween, type Edit, type Likeness } from './edits.js';
 import { Feed, type ChangedGroup } from './feed.js';
+import { noteNested } from './moment.js';
 import type { Expectation } from './pending-writes.js';
 import { groupKey, type HeldGroup, type MirrorState } from './state.js';
 import { isTimeToYield, type Steps } from '../model/steps.js';
@@ -253,7 +254,7 @@ function* editMembers(state: MirrorState, id: string, edit: Edit<Member>, change
     index.remove(key, group.id);
     if (isTimeToYield(changes.push({ kind: 'MEMBER_REMOVED', groupId: group.id, member }))) yield;
   }
-  update(state, id, { members: list, predatesFeed: false });
+  noteNested(members, update(state, id, { members: list, predatesFeed: false }), [inserted, dropped]);
 }
 
 function* dropGroup(state: MirrorState, id: string, changes: Change[]): Steps {

@@ -38,6 +38,14 @@ export function prepareMoment(state: MirrorState): Promise<void> | undefined {
     : runInSteps(findNested([...state.held.values()]));
 }
 
+/** For a list as it is made. Left to `momentOf`, all the lists of a sweep would be looked through with no break. */
+export function noteNested(before: Member[], held: HeldGroup, moved: Member[][]): void {
+  const known = nestedIdsByList.get(before);
+  const isSame = known && !moved.some((members) => members.some(({ type }) => type === 'GROUP'));
+  if (isSame && held.members) nestedIdsByList.set(held.members, known);
+  else nestedIdsOf(held);
+}
+
 function* findNested(groups: HeldGroup[]): Steps {
   for (const held of groups) {
     nestedIdsOf(held);

@@ -1,39 +1,82 @@
 // Reads wait while a commit is applied, so a sweep that found very many changes commits them in parts.
 //
-// Say A and B, both in Outer, swap their people. In two parts, the feed would show those people leaving Outer and
-// coming back. So all groups that are nested, or hold one that is, go in one part. The invariant: no part changes
-// who is in a group of another part, through any nesting.
-import type { Member } from '../model/resources.js';
+// Say Ann moves from A to B, which are both in Outer. In two parts, the feed would show her leaving Outer and coming
+// back. So groups between which anyone moved share a part, and a sweep that changes nesting is not divided at all.
+// The invariant: between two parts, no one is out of a group that they are in before and after, or the reverse.
+import { memberKey, type Member } from '../model/resources.js';
+import { eachInSteps, type Steps } from '../model/steps.js';
 import type { GroupReading } from './commits.js';
 import { KEPT_CHANGES } from './feed.js';
-import type { Survey } from './survey.js';
+import { groupKey } from './state.js';
 
-const CHANGES_PER_PART = 4000;
+const CHANGES_PER_PART = 2000;
 
-/** At least one. More changes than the feed keeps stay whole, or the last part would push out the first unread. */
-export function inParts({ state, vanished }: Survey, readings: GroupReading[]): GroupReading[][] {
-  const changesIn = (reading: GroupReading): number =>
-    newcomersIn(reading).length + (vanished.get(reading.id)?.length ?? 0);
-  const total = state.isReady ? readings.reduce((sum, reading) => sum + changesIn(reading), 0) : 0;
+interface Moves {
+  reading: GroupReading;
+  /** Member keys. */
+  gained: string[];
+  lost: string[];
+}
+
+/**
+ * At least one. `vanished` has the keys of the members that each group lost. More changes than the feed keeps stay
+ * whole, or the last part would push out the first unread.
+ */
+export function* inParts(readings: GroupReading[], vanished: Map<string, string[]>): Steps<GroupReading[][]> {
+  const total = readings.reduce(
+    (sum, each) => sum + newcomersIn(each).length + (vanished.get(each.id)?.length ?? 0),
+    0,
+  );
   if (total <= CHANGES_PER_PART || total > KEPT_CHANGES) return [readings];
+  const moves = readings.map((reading) => ({
+    reading,
+    gained: newcomersIn(reading).map(memberKey),
+    lost: vanished.get(reading.id) ?? [],
+  }));
+  const isGroup = (key: string): boolean => key.endsWith(groupKey(''));
+  if (moves.some(({ gained, lost }) => gained.some(isGroup) || lost.some(isGroup))) return [readings];
 
-  const nestingIds = new Set<string>();
-  for (const id of new Set([...state.held.keys(), ...readings.map((reading) => reading.id)]))
-    for (const parentId of state.parentIds(id)) nestingIds.add(id).add(parentId);
-  for (const reading of readings)
-    for (const { id, type } of newcomersIn(reading)) if (type === 'GROUP') nestingIds.add(id).add(reading.id);
-
-  const parts = [readings.filter(({ id }) => nestingIds.has(id))];
+  const parts: GroupReading[][] = [];
   let room = -1;
-  for (const reading of readings.filter(({ id }) => !nestingIds.has(id))) {
-    if (changesIn(reading) > room) {
+  for (const linked of yield* linkedByMovers(moves)) {
+    const changes = linked.reduce((sum, { gained, lost }) => sum + gained.length + lost.length, 0);
+    if (changes > room) {
       parts.push([]);
       room = CHANGES_PER_PART;
     }
-    parts.at(-1)?.push(reading);
-    room -= changesIn(reading);
+    for (const { reading } of linked) parts.at(-1)?.push(reading);
+    room -= changes;
   }
-  return parts.filter((part) => part.length > 0);
+  return parts;
+}
+
+/** Each group once, with all that it is linked to by someone whom one lost and another gained. */
+function* linkedByMovers(moves: Moves[]): Steps<Moves[][]> {
+  const lostKeys = new Set<string>();
+  const groupsOfMover = new Map<string, Moves[]>();
+  yield* eachInSteps(moves, ({ lost }) => lost.forEach((key) => lostKeys.add(key)));
+  yield* eachInSteps(moves, ({ gained }) =>
+    gained.forEach((key) => lostKeys.has(key) && groupsOfMover.set(key, [])),
+  );
+  yield* eachInSteps(moves, (each) =>
+    each.gained.concat(each.lost).forEach((key) => groupsOfMover.get(key)?.push(each)),
+  );
+
+  const allLinked: Moves[][] = [];
+  const unplaced = new Set(moves);
+  for (const first of unplaced) {
+    unplaced.delete(first);
+    const linked = [first];
+    for (const { gained, lost } of linked) {
+      for (const key of gained.concat(lost)) {
+        for (const other of groupsOfMover.get(key) ?? []) if (unplaced.delete(other)) linked.push(other);
+        groupsOfMover.delete(key);
+      }
+      yield;
+    }
+    allLinked.push(linked);
+  }
+  return allLinked;
 }
 
 function newcomersIn({ members }: GroupReading): Member[] {

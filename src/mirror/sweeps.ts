@@ -9,6 +9,7 @@ import { idsOf } from '../model/lists.js';
 import { pagesOf, type Page, type TrailPosition } from '../model/pages.js';
 import type { Group, User } from '../model/resources.js';
 import type { Listing, ReadSource } from '../model/source.js';
+import { runInSteps } from '../model/steps.js';
 import { GROUP_LIST, type Action, type ReadCommit } from './commits.js';
 import { inParts } from './commit-parts.js';
 import { momentOf } from './moment.js';
@@ -218,7 +219,7 @@ export class Sweeps {
     const { base, startedAt, readings: groups } = survey;
     [survey.readings, survey.growth] = [[], 0];
     for (const id of survey.staleIds) this.staleIds.add(id);
-    const parts = inParts(survey, groups);
+    const parts = survey.state.isReady ? await runInSteps(inParts(groups, survey.vanished)) : [groups];
     for (const part of parts) {
       const isLast = part === parts.at(-1);
       if (part.length > 0 || list)

@@ -107,6 +107,11 @@ export class MirrorState {
     return this.index.holderIds(groupKey(groupId));
   }
 
+  /** Those who are held under one of these users' names, which may include the users themselves. */
+  namesakesOf(users: User[]): User[] {
+    return users.flatMap(({ userName }) => this.usersByName.get(userName.toLowerCase()) ?? []);
+  }
+
   putUser(user: User): void {
     this.dropUser(user.id);
     this.users.set(user.id, user);

@@ -405,7 +405,7 @@ export async function actionsForUsers({ state, open, base }: Survey, news: User[
 /** Those who had one of these user names, and whom the directory confirms to be deleted. */
 async function formerNamesakes(state: MirrorState, source: ReadSource, news: User[]): Promise<Set<string>> {
   const newsIds = new Set(idsOf(news));
-  const namesakes = news.flatMap(({ userName }) => state.usersByName.get(userName.toLowerCase()) ?? []);
+  const namesakes = state.namesakesOf(news);
   const ids = [...new Set(idsOf(namesakes))].filter((id) => !newsIds.has(id));
   const found = ids.length > 0 ? await source.usersByIds(ids, false) : [];
   return new Set(ids.filter((_, index) => found[index] === null));

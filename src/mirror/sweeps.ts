@@ -127,7 +127,7 @@ export class Sweeps {
     if (news.length > 0) {
       const actions = await actionsForUsers(survey, news);
       this.noteRenames(survey, actions);
-      const namesakes = news.flatMap(({ userName }) => state.usersByName.get(userName.toLowerCase()) ?? []);
+      const namesakes = state.namesakesOf(news);
       for (const action of actions) await this.commit(survey, action);
       // The next sweep will not miss them, since they are no longer held.
       for (const { id } of namesakes.filter((user) => !state.users.has(user.id))) {

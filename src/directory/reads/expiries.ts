@@ -6,7 +6,7 @@ import type { StoreView } from '../../model/store.js';
 import type { Directory } from '../directory.js';
 
 /** A removal that the mirror has seen has cancelled its end by the time that this resolves. */
-async function levelled(store: StoreView): Promise<StoreView> {
+export async function levelled(store: StoreView): Promise<StoreView> {
   if (store.isRecording) await store.past();
   return store;
 }

@@ -11,6 +11,7 @@ import type { StoreView } from '../../model/store.js';
 import type { MemberGuard } from '../access/permissions.js';
 import type { Directory } from '../directory.js';
 import { outcomeOf, refused, reportingErrors, type GroupOutcome } from '../outcome.js';
+import { levelled } from '../reads/expiries.js';
 import { groupExists } from '../reads/living-groups.js';
 import { InputCheck } from './input-check.js';
 import { certainlyFailed, memberIdsOf, noteEnds, readMembers, MemberIndex } from './keep-ends.js';
@@ -159,7 +160,7 @@ async function removeDue(groupId: string, memberIds: string[], asMutation: AsMut
     const { expiries } = store;
     return directory.writer.editGroup(groupId, async (editor) => {
       // The mirror may have seen someone leave and come back, which cancels their end.
-      if (store.isRecording) await store.past();
+      await levelled(store);
       await assertNoSharedIds(editor, memberIds);
       const remove = await expiries.beginRemoval(groupId, memberIds);
       const account = directory.ledger.of(groupId);

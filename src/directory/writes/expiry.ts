@@ -14,7 +14,7 @@ import { outcomeOf, refused, reportingErrors, type GroupOutcome } from '../outco
 import { levelled } from '../reads/expiries.js';
 import { groupExists } from '../reads/living-groups.js';
 import { InputCheck } from './input-check.js';
-import { certainlyFailed, memberIdsOf, noteEnds, readMembers, MemberIndex } from './keep-ends.js';
+import { certainlyFailed, memberIdsOf, noteEnds, readMembers, MembersById } from './keep-ends.js';
 import { checkEnd, editMembers, withoutTypes, type ExpiryArguments } from './membership.js';
 import { provisionerOf } from './provisioner.js';
 
@@ -136,7 +136,7 @@ async function settleAdditions(directory: Directory, groupId: string): Promise<v
     const unsettled = (await expiries.of(groupId)).filter(({ addingUntil }) => addingUntil !== undefined);
     if (unsettled.length === 0) return;
     const readAt = Date.now();
-    const present = new MemberIndex((await editor.readWithMembers()).members);
+    const present = new MembersById((await editor.readWithMembers()).members);
     const landed = new Map<string, string>();
     for (const id of memberIdsOf(unsettled)) {
       const member = present.findInAnyCase(id);

@@ -56,7 +56,7 @@ export function keepingEnds(writer: WriteSource, openKeeper: () => Promise<EndKe
   };
 }
 
-export class MemberIndex {
+export class MembersById {
   private readonly byKey: Map<string, Member>;
   private readonly inAnyCase: Map<string, Member>;
 
@@ -88,12 +88,12 @@ export async function readMembers(
   keeper: EndKeeper,
   editor: GroupEditor,
   memberIds: string[],
-): Promise<{ group: Group; present: MemberIndex; readAt: number }> {
+): Promise<{ group: Group; present: MembersById; readAt: number }> {
   const readAt = Date.now();
   const read = await editor.readWithMembers();
   const until = await keeper.mayLagUntil(read, memberIds);
   if (readAt < until) throw new ReadMayLag(until);
-  return { group: read.group, present: new MemberIndex(read.members), readAt };
+  return { group: read.group, present: new MembersById(read.members), readAt };
 }
 
 /** Nothing that was sent can still land: it was never sent, or the directory said no. */
@@ -242,7 +242,7 @@ class EndKeepingEditor {
 
 /** An id with capitals that the reply does not show is left out, for the job to read how it is spelled. */
 function spellingsOf(addedIds: string[], reply: Group | undefined): Map<string, string> {
-  const shown = new MemberIndex(reply?.inline?.members ?? []);
+  const shown = new MembersById(reply?.inline?.members ?? []);
   const spellings = new Map<string, string>();
   for (const id of addedIds) {
     const spelled = shown.findInAnyCase(id)?.id ?? (id === idKey(id) ? id : undefined);

@@ -4,7 +4,7 @@
 // Outer was read and before Inner is, `transitiveMembers` lacks her while `hasMember` says true. The invariant: a
 // moment never changes, so all that is worked out from one agrees, and stands for one position in the feed.
 import type { GroupIndex, Member } from '../model/resources.js';
-import { eachInSteps, runInSteps, type Steps } from '../model/steps.js';
+import { eachInSteps, type Steps } from '../model/steps.js';
 import type { HeldGroup, MirrorState } from './state.js';
 
 export interface Moment {
@@ -31,13 +31,6 @@ export function revisionOf({ feed, progress }: MirrorState): string {
   return `${feed.token} ${progress.revision}`;
 }
 
-/** Looks for nested groups in the lists that are new, which `momentOf` would do with no break. */
-export function prepareMoment(state: MirrorState): Promise<void> | undefined {
-  return latest.get(state)?.edition === state.edition
-    ? undefined
-    : runInSteps(findNested([...state.held.values()]));
-}
-
 /** For a list as it is made. Left to `momentOf`, all the lists of a sweep would be looked through with no break. */
 export function noteNested(before: Member[], held: HeldGroup, moved: Member[][]): void {
   const known = nestedIdsByList.get(before);
@@ -46,8 +39,9 @@ export function noteNested(before: Member[], held: HeldGroup, moved: Member[][])
   else nestedIdsOf(held);
 }
 
-function* findNested(groups: HeldGroup[]): Steps {
-  for (const held of groups) {
+/** The same for a state that was loaded whole. */
+export function* noteAllNested(state: MirrorState): Steps {
+  for (const held of state.held.values()) {
     nestedIdsOf(held);
     yield;
   }

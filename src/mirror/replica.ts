@@ -10,7 +10,7 @@ import type { Journal } from '../model/journal.js';
 import { applyCommit } from './apply.js';
 import type { Action, Commit } from './commits.js';
 import { Feed } from './feed.js';
-import { prepareMoment } from './moment.js';
+import { noteAllNested } from './moment.js';
 import { restorePart, snapshotOf } from './snapshot.js';
 import { MirrorState } from './state.js';
 import { runInSteps } from '../model/steps.js';
@@ -153,7 +153,7 @@ export class Replica {
     const state = new MirrorState();
     const snapshot = await journal.loadSnapshot((part) => restorePart(state, part));
     if (snapshot === 'away') return false;
-    await prepareMoment(state);
+    await runInSteps(noteAllNested(state));
     [this.state, this.snapshotSequence] = [state, state.progress.sequence];
     if (snapshot !== 'none') {
       [this.lastEntryId, this.snapshotAt] = [snapshot.lastId, state.progress.sweepEndedAt];

@@ -34,7 +34,7 @@ import {
   userTest,
   type MemberPage,
 } from './lists.js';
-import { holderIdsAt, momentOf, prepareMoment, revisionOf, withDescendants, type Moment } from './moment.js';
+import { holderIdsAt, momentOf, revisionOf, withDescendants, type Moment } from './moment.js';
 import type { HeldGroup, MirrorState } from './state.js';
 import type { MirrorView } from './view.js';
 
@@ -241,7 +241,6 @@ export class MirrorSource implements ReadSource {
       throw new DirectoryError('UNSUPPORTED', `There is no feed of changes. ${reason}`);
     }
     const { groupIds, transitive, after } = request;
-    if (transitive) await view.read(prepareMoment);
     const page = await view.read((state) => {
       // Silence about a group that cannot be read would pass for "nothing changed".
       const readAt = transitive
@@ -286,7 +285,6 @@ export class MirrorSource implements ReadSource {
 
   private async choose(): Promise<Choice> {
     const { view, extents } = this;
-    await view.read(prepareMoment);
     const pinned = await view.read((state) => {
       const moment = view.pin(state);
       return { moment, unusableIds: view.unusableIds(state, moment) };

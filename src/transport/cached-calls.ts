@@ -1,5 +1,6 @@
 // Calls through the cache. A read joins an identical one in flight, or comes from the cache, or is sent.
-import type { JsonObject } from '../model/json.js';
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { parseObject, type JsonObject } from '../model/json.js';
 import type { Call, CallRunner } from './calls.js';
 import { fingerprint } from './credentials.js';
 import { readReply } from './failures.js';
@@ -17,6 +18,9 @@ export interface CachedCallOptions {
   observer: Observer;
   shareReads: boolean;
 }
+
+/** In characters. Shorter replies are read at once, which lets their garbage die young. */
+const LONG_REPLY = 2_000_000;
 
 export class CachedCalls {
   private readonly sharedReads = new SharedReads();
@@ -62,12 +66,21 @@ export class CachedCalls {
     if (cached) return readReply(fromCacheEntry(cached), reader);
 
     const reply = await runner.run(call);
-    const result = readReply(reply, reader);
+    const result =
+      reply.body.length < LONG_REPLY ? readReply(reply, reader) : await readInTurns(reply, reader);
     if (entry) await entry.store.set(entry.key, toCacheEntry(reply));
     // Settled promises outlive the request by a while, and would keep megabytes of text with them.
     reply.body = '';
     return result;
   }
+}
+
+/** Decoding, parsing and reading each take tens of milliseconds, so requests are answered in between. */
+async function readInTurns<T>(reply: HttpReply, reader: Reader<T>): Promise<T> {
+  await nextTurn();
+  const body = parseObject(reply.body);
+  await nextTurn();
+  return readReply(reply, reader, body);
 }
 
 function toCacheEntry({ headers, body }: HttpReply): string {

@@ -150,9 +150,12 @@ export function trackingIdOf(reply: HttpReply): string | undefined {
 }
 
 /** Runs `read` on a successful reply, and adds the reply's tracking id to whatever it finds wrong. */
-export function readReply<T>(reply: HttpReply, read: (body: JsonObject, reply: HttpReply) => T): T {
+export function readReply<T>(
+  reply: HttpReply,
+  read: (body: JsonObject, reply: HttpReply) => T,
+  body: JsonObject | undefined = parseObject(reply.body),
+): T {
   try {
-    const body = parseObject(reply.body);
     if (!body) throw invalidResponse('answered with something that is not a whole JSON object');
     return read(body, reply);
   } catch (error) {

@@ -104,6 +104,18 @@ describe('replies that are not SCIM are never a missing group or an empty list',
     expect(proxy.calls.map(({ url }) => url)).not.toContain('/elsewhere');
   });
 
+  test('megabytes that stop short of their end, where the whole is read', async () => {
+    const { one, post, proxy } = await startWorld();
+    const whole = JSON.stringify({ id: 'g', displayName: 'Team', padding: 'x'.repeat(3_000_000) });
+    const bodies = [whole, whole.slice(0, -1)];
+    proxy.on(/GET/, () => ({ headers: { trackingid: 'T1' }, body: Buffer.from(bodies.shift()) }));
+    expect(await one(op.NAME, { id: 'g' })).toEqual({ displayName: 'Team' });
+    expect((await post(op.NAME, { id: 'g' })).errors[0].extensions).toMatchObject({
+      code: 'UPSTREAM_INVALID_RESPONSE',
+      trackingId: 'T1',
+    });
+  });
+
   test('another group than the one asked for', async () => {
     const { post, addGroup, proxy } = await startWorld();
     proxy.edit(/GET/, (group) => (group.id = 'other'));

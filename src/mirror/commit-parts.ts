@@ -3,13 +3,14 @@
 // Say Ann moves from A to B, which are both in Outer. In two parts, the feed would show her leaving Outer and coming
 // back. So groups between which anyone moved share a part, and a sweep that changes nesting is not divided at all.
 // The invariant: between two parts, no one is out of a group that they are in before and after, or the reverse.
+import { chunkedBySize } from '../model/lists.js';
 import { memberKey, type Member } from '../model/resources.js';
 import { eachInSteps, type Steps } from '../model/steps.js';
 import type { GroupReading } from './commits.js';
 import { KEPT_CHANGES } from './feed.js';
 import { groupKey } from './state.js';
 
-const CHANGES_PER_PART = 2000;
+const CHANGES_PER_PART = 1000;
 
 interface Moves {
   reading: GroupReading;
@@ -36,18 +37,16 @@ export function* inParts(readings: GroupReading[], vanished: Map<string, string[
   const isGroup = (key: string): boolean => key.endsWith(groupKey(''));
   if (moves.some(({ gained, lost }) => gained.some(isGroup) || lost.some(isGroup))) return [readings];
 
-  const parts: GroupReading[][] = [];
-  let room = -1;
-  for (const linked of yield* linkedByMovers(moves)) {
-    const changes = linked.reduce((sum, { gained, lost }) => sum + gained.length + lost.length, 0);
-    if (changes > room) {
-      parts.push([]);
-      room = CHANGES_PER_PART;
-    }
-    for (const { reading } of linked) parts.at(-1)?.push(reading);
-    room -= changes;
-  }
-  return parts;
+  const changesIn = (linked: Moves[]): number =>
+    linked.reduce((sum, { gained, lost }) => sum + gained.length + lost.length, 0);
+  const parts = chunkedBySize(yield* linkedByMovers(moves), CHANGES_PER_PART, changesIn);
+  return parts.map((part) => part.flat().map(({ reading }) => reading));
+}
+
+/** At least one. No one reads a mirror that is not ready, so its first sweep may be divided between any groups. */
+export function inFirstParts(readings: GroupReading[]): GroupReading[][] {
+  if (readings.length === 0) return [readings];
+  return chunkedBySize(readings, CHANGES_PER_PART, (reading) => newcomersIn(reading).length);
 }
 
 /** Each group once, with all that it is linked to by someone whom one lost and another gained. */

@@ -51,7 +51,9 @@ export function* applyEdit<T>(
   edit: Edit<T>,
   adopt: (item: T) => T = (item) => item,
 ): Steps<{ list: T[]; inserted: T[]; dropped: T[] }> {
-  const list: T[] = [];
+  // Made at its full length. Growing would leave several times as much garbage, and room to spare.
+  const list = new Array<T>(edit.reduce((sum: number, part) => sum + (Array.isArray(part) ? part[1] : 1), 0));
+  let length = 0;
   const inserted: T[] = [];
   const isKept = new Uint8Array(before.length);
   for (const [index, part] of edit.entries()) {
@@ -59,15 +61,14 @@ export function* applyEdit<T>(
     if (Array.isArray(part)) {
       const [start, count] = part;
       isKept.fill(1, start, start + count);
-      for (let place = start; place < start + count; place++) list.push(before[place] as T);
+      for (let place = start; place < start + count; place++) list[length++] = before[place] as T;
     } else {
       const item = adopt(part);
-      list.push(item);
+      list[length++] = item;
       inserted.push(item);
     }
   }
-  // A copy is no longer than it need be, where a list that grew has room to spare.
-  return { list: list.slice(), inserted, dropped: before.filter((_, place) => !isKept[place]) };
+  return { list, inserted, dropped: before.filter((_, place) => !isKept[place]) };
 }
 
 function* placesIn<T>(items: readonly T[], likeness: Likeness<T>): Steps<Map<string, number>> {

@@ -1,5 +1,5 @@
 // A whole state as JSON in small parts, so that a new replica need not replay every commit.
-import { chunked } from '../model/lists.js';
+import { chunked, chunkedBySize } from '../model/lists.js';
 import { memberKey, type Member, type User } from '../model/resources.js';
 import { Feed, type Batch } from './feed.js';
 import type { StoredWrite } from './pending-writes.js';
@@ -36,7 +36,9 @@ export function snapshotOf(state: MirrorState): Iterable<string> {
       for (const { group, members = [] } of some.filter(isLong))
         for (const part of chunked(members, ITEMS_PER_PART)) yield { membersOf: group.id, members: part };
     }
-    for (const some of chunked(feed, 50)) yield { batches: some };
+    // A changed group is about as long as ten changes.
+    const sizeOf = ({ changes, groups = [] }: Batch): number => changes.length + 10 * groups.length;
+    for (const some of chunkedBySize(feed, ITEMS_PER_PART, sizeOf)) yield { batches: some };
   }
   return (function* () {
     for (const part of parts()) yield JSON.stringify(part);

@@ -11,7 +11,7 @@ import type { Group, User } from '../model/resources.js';
 import type { Listing, ReadSource } from '../model/source.js';
 import { runInSteps } from '../model/steps.js';
 import { GROUP_LIST, type Action, type ReadCommit } from './commits.js';
-import { inParts } from './commit-parts.js';
+import { inFirstParts, inParts } from './commit-parts.js';
 import { momentOf } from './moment.js';
 import type { Replica } from './replica.js';
 import { groupKey } from './state.js';
@@ -168,11 +168,12 @@ export class Sweeps {
 
   /** Call it before the actions are committed. */
   private noteRenames({ state, startedAt }: Survey, actions: Action[]): void {
-    for (const { id, displayName } of actions.flatMap((action) =>
-      action.kind === 'users' ? action.users : [],
-    )) {
-      const held = state.users.get(id);
-      if (held && held.displayName !== displayName) this.trust?.noteRenamed(id, startedAt);
+    if (!this.trust || state.users.size === 0) return;
+    for (const action of actions) {
+      for (const { id, displayName } of action.kind === 'users' ? action.users : []) {
+        const held = state.users.get(id);
+        if (held && held.displayName !== displayName) this.trust.noteRenamed(id, startedAt);
+      }
     }
   }
 
@@ -219,7 +220,9 @@ export class Sweeps {
     const { base, startedAt, readings: groups } = survey;
     [survey.readings, survey.growth] = [[], 0];
     for (const id of survey.staleIds) this.staleIds.add(id);
-    const parts = survey.state.isReady ? await runInSteps(inParts(groups, survey.vanished)) : [groups];
+    const parts = survey.state.isReady
+      ? await runInSteps(inParts(groups, survey.vanished))
+      : inFirstParts(groups);
     for (const part of parts) {
       const isLast = part === parts.at(-1);
       if (part.length > 0 || list)

@@ -32,6 +32,8 @@ export class MirrorView {
   async read<T>(read: (state: MirrorState) => T): Promise<T | undefined> {
     const { mirror } = this;
     if (this.isMutating || mirror.isOff) return undefined;
+    // Only this replica's own sweep can make it ready, so there is nothing to wait for.
+    if (mirror.isLeader && !mirror.replica.state.isReady) return undefined;
     if (this.isCurrent !== true && !(await (this.isCurrent ??= this.catchUp()))) return undefined;
     this.isCurrent = true;
     const { replica } = mirror;

@@ -5,6 +5,22 @@ export function chunked<T>(items: readonly T[], size: number): T[][] {
   );
 }
 
+/** In order, as many to a chunk as `limit` allows. An item that is larger than that is alone in its chunk. */
+export function chunkedBySize<T>(items: Iterable<T>, limit: number, sizeOf: (item: T) => number): T[][] {
+  const chunks: T[][] = [];
+  let room = -1;
+  for (const item of items) {
+    const size = sizeOf(item);
+    if (size > room) {
+      chunks.push([]);
+      room = limit;
+    }
+    chunks.at(-1)?.push(item);
+    room -= size;
+  }
+  return chunks;
+}
+
 export function idsOf(items: readonly { id: string }[]): string[] {
   return items.map(({ id }) => id);
 }

@@ -2,12 +2,10 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from '@jest/globals';
 import { applyCommit } from '../../src/mirror/apply.js';
-import { inParts } from '../../src/mirror/commit-parts.js';
 import { Feed } from '../../src/mirror/feed.js';
 import { momentOf } from '../../src/mirror/moment.js';
 import { MirrorState } from '../../src/mirror/state.js';
 import { bareGroup } from '../../src/model/resources.js';
-import { runInSteps } from '../../src/model/steps.js';
 import { ROOT } from '../support/cli.js';
 import { BUSY, CHANGES, startMirror } from '../support/mirror.js';
 import * as op from '../support/operations.js';
@@ -107,25 +105,6 @@ test('a sweep that finds thousands of changes tells each once, and no one who mo
   expect([direct.length, new Set(direct.map(String)).size]).toEqual([8800, 8800]);
   expect(await memberChanges({ groupIds: [outer], transitive: true })).toEqual([]);
 }, 40_000);
-
-test('a large sweep is divided between groups that no one moved between, unless it changes nesting', async () => {
-  const keys = (prefix) => times(900, (index) => `${prefix}${index}`);
-  const gaining = (id, ids, type = 'USER') => ({
-    id,
-    members: { edit: ids.map((each) => ({ id: each, type })) },
-  });
-  const readings = [
-    gaining('a', keys('x')),
-    gaining('b', keys('y')),
-    gaining('c', keys('z')),
-    gaining('d', []),
-  ];
-  const vanished = new Map([['d', keys('x')]]);
-  const partsOf = async (all) =>
-    (await runInSteps(inParts(all, vanished))).map((part) => part.map(({ id }) => id).join(''));
-  expect(await partsOf(readings)).toEqual(['ad', 'bc']);
-  expect(await partsOf([...readings, gaining('e', ['a'], 'GROUP')])).toEqual(['abcde']);
-});
 
 test('what was worked out from half a commit does not outlive it', () => {
   const state = new MirrorState();

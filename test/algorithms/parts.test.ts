@@ -1,0 +1,72 @@
+// What would hold up requests if it were stored or applied whole.
+import { expect, test } from '@jest/globals';
+import fc from 'fast-check';
+import { inFirstParts, inParts } from '../../src/mirror/commit-parts.js';
+import { restorePart, snapshotOf } from '../../src/mirror/snapshot.js';
+import { MirrorState } from '../../src/mirror/state.js';
+import { MirrorView } from '../../src/mirror/view.js';
+import { chunkedBySize } from '../../src/model/lists.js';
+import { runInSteps } from '../../src/model/steps.js';
+import { times } from '../support/world.js';
+
+const keys = (prefix, count = 450) => times(count, (index) => `${prefix}${index}`);
+const gaining = (id, ids, type = 'USER') => ({
+  id,
+  members: { edit: ids.map((each) => ({ id: each, type })) },
+});
+const namesOf = (parts) => parts.map((part) => part.map(({ id }) => id).join(''));
+
+test('chunks by size keep every item in order, fit the limit, and could not take the next item', () => {
+  const total = (sizes) => sizes.reduce((sum, size) => sum + size, 0);
+  const property = fc.property(fc.array(fc.nat(15)), (sizes) => {
+    const chunks = chunkedBySize(sizes, 10, (size) => size);
+    expect(chunks.flat()).toEqual(sizes);
+    for (const [index, chunk] of chunks.entries()) {
+      expect(chunk.length === 1 || total(chunk) <= 10).toBe(true);
+      expect(total(chunk) + (chunks[index + 1]?.[0] ?? Infinity)).toBeGreaterThan(10);
+    }
+  });
+  fc.assert(property, { seed: 1 });
+});
+
+test('a large sweep is divided between groups that no one moved between, unless it changes nesting', async () => {
+  const readings = [
+    gaining('a', keys('x')),
+    gaining('b', keys('y')),
+    gaining('c', keys('z')),
+    gaining('d', []),
+  ];
+  const vanished = new Map([['d', keys('x')]]);
+  const partsOf = async (all) => namesOf(await runInSteps(inParts(all, vanished)));
+  expect(await partsOf(readings)).toEqual(['ad', 'bc']);
+  expect(await partsOf([...readings, gaining('e', ['a'], 'GROUP')])).toEqual(['abcde']);
+});
+
+test('a first sweep is divided between any groups, and one that found none still has a part to end it', () => {
+  const readings = [...'abc'].map((id) => gaining(id, keys('x')));
+  expect(namesOf(inFirstParts([...readings, gaining('d', ['a'], 'GROUP')]))).toEqual(['ab', 'cd']);
+  expect(inFirstParts([])).toEqual([[]]);
+});
+
+test('a snapshot divides a long feed by its changes, and gives it back whole', () => {
+  const [state, restored] = [new MirrorState(), new MirrorState()];
+  for (const token of keys('t', 20)) {
+    const changes = keys(token, 1000).map((id) => ({ kind: 'MEMBER_ADDED', groupId: 'g', member: { id } }));
+    state.feed.add({ token, at: 1, changes });
+  }
+  const parts = [...snapshotOf(state)];
+  expect(parts.flatMap((part) => JSON.parse(part).batches?.length ?? [])).toEqual([5, 5, 5, 5]);
+  for (const part of parts) restorePart(restored, part);
+  expect(restored.feed).toEqual(state.feed);
+});
+
+test('a read does not wait for its own replica to store a first sweep, but does for what another has stored', async () => {
+  const [empty, ready] = [new MirrorState(), new MirrorState()];
+  ready.progress.groupsReadAt = 1;
+  const read = (isLeader, catchUp) => {
+    const replica = { state: empty, catchUp: () => catchUp(replica) };
+    return new MirrorView({ isLeader, replica }, {}, Infinity, () => true).read(() => 'from the mirror');
+  };
+  expect(await read(true, () => new Promise(() => {}))).toBeUndefined();
+  expect(await read(false, async (replica) => Boolean((replica.state = ready)))).toBe('from the mirror');
+});

@@ -221,7 +221,7 @@ export class Sweeps {
     [survey.readings, survey.growth] = [[], 0];
     for (const id of survey.staleIds) this.staleIds.add(id);
     const parts = survey.state.isReady
-      ? await runInSteps(inParts(groups, survey.vanished))
+      ? await runInSteps(inParts(groups, survey.vanished, survey.state.held))
       : inFirstParts(groups);
     for (const part of parts) {
       const isLast = part === parts.at(-1);

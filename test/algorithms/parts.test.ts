@@ -6,6 +6,7 @@ import { restorePart, snapshotOf } from '../../src/mirror/snapshot.js';
 import { MirrorState } from '../../src/mirror/state.js';
 import { MirrorView } from '../../src/mirror/view.js';
 import { chunkedBySize } from '../../src/model/lists.js';
+import { memberKey } from '../../src/model/resources.js';
 import { runInSteps } from '../../src/model/steps.js';
 import { times } from '../support/world.js';
 
@@ -29,7 +30,7 @@ test('chunks by size keep every item in order, fit the limit, and could not take
   fc.assert(property, { seed: 1 });
 });
 
-test('a large sweep is divided between groups that no one moved between, unless it changes nesting', async () => {
+test('a large sweep is divided between groups that no one moved between, alone or inside a group', async () => {
   const readings = [
     gaining('a', keys('x')),
     gaining('b', keys('y')),
@@ -37,9 +38,58 @@ test('a large sweep is divided between groups that no one moved between, unless 
     gaining('d', []),
   ];
   const vanished = new Map([['d', keys('x')]]);
-  const partsOf = async (all) => namesOf(await runInSteps(inParts(all, vanished)));
+  const held = new Map([...'abcde'].map((id) => [id, { members: [] }]));
+  const partsOf = async (all) => namesOf(await runInSteps(inParts(all, vanished, held)));
   expect(await partsOf(readings)).toEqual(['ad', 'bc']);
-  expect(await partsOf([...readings, gaining('e', ['a'], 'GROUP')])).toEqual(['abcde']);
+  expect(await partsOf([...readings, gaining('e', ['a'], 'GROUP')])).toEqual(['ade', 'bc']);
+  expect(await partsOf([...readings, gaining('e', ['b'], 'GROUP')])).toEqual(['ad', 'bce']);
+  held.set('b', { members: Array(500_001).fill({ id: 'ann' }) });
+  expect(await partsOf([...readings, gaining('e', ['b'], 'GROUP')])).toEqual(['abcde']);
+});
+
+test('between two parts no one is anywhere that they are neither before nor after, nor out of where they stay', async () => {
+  const GROUPS = [...'ABCDEF'];
+  const NAMES = [...GROUPS, ...'xy'];
+  const asMember = (id) => ({ id, type: GROUPS.includes(id) ? 'GROUP' : 'USER' });
+  const lists = fc.uniqueArray(fc.constantFrom(...NAMES), { maxLength: 2 });
+  const fates = fc.constantFrom('changed', 'changed', 'kept', 'kept', 'created', 'deleted');
+  const groups = fc.tuple(...GROUPS.map(() => fc.tuple(lists, lists, fates)));
+  const reach = (graph) =>
+    GROUPS.flatMap((id) => {
+      const inside = new Set(graph.get(id));
+      for (const name of inside) for (const member of graph.get(name) ?? []) inside.add(member);
+      return NAMES.map((name) => inside.has(name));
+    });
+  let divided = 0;
+  const property = fc.asyncProperty(groups, async (drawn) => {
+    const [before, after, vanished, readings] = [new Map(), new Map(), new Map(), []];
+    for (const [index, [old, next, fate]] of drawn.entries()) {
+      const id = GROUPS[index];
+      if (fate !== 'created') before.set(id, old);
+      if (fate !== 'deleted') after.set(id, fate === 'kept' ? old : next);
+      if (fate === 'kept') continue;
+      const only = (here, there) => (here.get(id) ?? []).filter((name) => !there.get(id)?.includes(name));
+      // Enough leavers of its own that only a link puts a group in a part with another.
+      vanished.set(id, [...only(before, after).map(asMember).map(memberKey), ...keys(id, 501)]);
+      readings.push({ id, isGone: fate === 'deleted', members: { edit: only(after, before).map(asMember) } });
+    }
+    const held = new Map([...before].map(([id, names]) => [id, { members: names.map(asMember) }]));
+    const parts = await runInSteps(inParts(readings, vanished, held));
+    expect(
+      parts
+        .flat()
+        .map(({ id }) => id)
+        .sort(),
+    ).toEqual(readings.map(({ id }) => id));
+    if (parts.length > 1) divided++;
+    const [first, last, now] = [reach(before), reach(after), new Map(before)];
+    for (const part of parts) {
+      for (const { id } of part) now.set(id, after.get(id));
+      expect(reach(now).filter((isIn, place) => isIn !== first[place] && isIn !== last[place])).toEqual([]);
+    }
+  });
+  await fc.assert(property, { seed: 1, numRuns: 500 });
+  expect(divided).toBeGreaterThan(100);
 });
 
 test('a first sweep is divided between any groups, and one that found none still has a part to end it', () => {

@@ -12,8 +12,12 @@ export type Queries = Kysely<Tables>;
 export interface Database {
   /** Each statement sees only what was committed. */
   read<T>(work: (queries: Queries) => Promise<T>): Promise<T>;
-  /** One transaction. Those of all processes run one after another, so a value that it reads stays as it is. */
-  write<T>(work: (queries: Queries) => Promise<T>): Promise<T>;
+  /**
+   * One transaction. Those of all processes run one after another, so a value that it reads stays as it is.
+   * `givesWay` is for one of a long run: if another write had to wait for it, it pauses afterwards. A mutation
+   * stores several things in a row, and would otherwise wait anew for each.
+   */
+  write<T>(work: (queries: Queries) => Promise<T>, options?: { givesWay: boolean }): Promise<T>;
   close(): Promise<void>;
 }
 

@@ -1,4 +1,5 @@
 // Opens the database that DATABASE_URL names, and keeps its failures from holding up requests.
+import { setTimeout as sleep } from 'node:timers/promises';
 import { Kysely, type KyselyPlugin } from 'kysely';
 import { DirectoryError } from '../model/errors.js';
 import type { Database, Queries } from './database.js';
@@ -21,6 +22,8 @@ export interface DatabaseOptions {
 
 /** After a failure, calls are turned away for this long. Then one at a time is let through to try. */
 const PAUSE_MS = 1000;
+/** A write that was slow because the engine hung gives way for no longer than this. */
+const LONGEST_WAY_MS = 500;
 const NO_ROOM: Trouble[] = ['full', 'unwritable'];
 
 /** Reads and writes fail apart: a full disk stops only the writes. */
@@ -129,6 +132,7 @@ export async function openDatabase(
   const isShared = engine.name === 'postgres';
   const reader = new Kysely<Tables>({ dialect: engine.dialect('read'), plugins: [checkJson] });
   let didWrite = false;
+  let writesAsked = 0;
   const noteWrites: KyselyPlugin = {
     transformQuery: ({ node }) => node,
     transformResult({ result }) {
@@ -188,18 +192,24 @@ export async function openDatabase(
         () => true,
       );
     },
-    async write<T>(work: (queries: Queries) => Promise<T>): Promise<T> {
+    async write<T>(work: (queries: Queries) => Promise<T>, { givesWay = false } = {}): Promise<T> {
       if (closed) throw unavailable(new EngineFailure('closed'));
+      const number = ++writesAsked;
       // They queue ahead of the breaker, so that all who wait give up as soon as one has failed.
       const endTurn = await takeTurn();
+      const beganAt = performance.now();
       didWrite = false;
-      return breaker
+      const result = await breaker
         .run(
           'write',
           () => oncePrepared(() => writer.transaction().execute(work)),
           () => didWrite,
         )
         .finally(endTurn);
+      // Twice its own time, so that a backlog keeps a third of its speed however many others write.
+      if (givesWay && writesAsked > number)
+        await sleep(Math.min(2 * (performance.now() - beganAt), LONGEST_WAY_MS));
+      return result;
     },
     close: () => (closed ??= takeTurn().then(() => engine.close())),
   };

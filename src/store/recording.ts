@@ -61,22 +61,25 @@ export function createRecording(db: Database): Recording {
     },
 
     step: ({ revision, place, beginsAt, lastAt }, work) =>
-      db.write(async (queries) => {
-        const moved = await queries
-          .updateTable('recording')
-          .set((eb) => ({
-            revision,
-            place: JSON.stringify(place),
-            last_event_at: lastAt,
-            // Once it is set, only the deletion of old history moves it.
-            ...(beginsAt !== undefined && { begins_at: eb.fn.coalesce('begins_at', eb.val(beginsAt)) }),
-          }))
-          .where('revision', '=', revision - 1)
-          .returning('revision')
-          .executeTakeFirst();
-        if (moved) await work(stepIn(queries));
-        return moved !== undefined;
-      }),
+      db.write(
+        async (queries) => {
+          const moved = await queries
+            .updateTable('recording')
+            .set((eb) => ({
+              revision,
+              place: JSON.stringify(place),
+              last_event_at: lastAt,
+              // Once it is set, only the deletion of old history moves it.
+              ...(beginsAt !== undefined && { begins_at: eb.fn.coalesce('begins_at', eb.val(beginsAt)) }),
+            }))
+            .where('revision', '=', revision - 1)
+            .returning('revision')
+            .executeTakeFirst();
+          if (moved) await work(stepIn(queries));
+          return moved !== undefined;
+        },
+        { givesWay: true },
+      ),
 
     beginClaims: (claims, beganAt, expiresAt) =>
       db.write((queries) => insertClaims(queries, claims, beganAt, expiresAt)),

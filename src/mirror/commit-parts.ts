@@ -4,7 +4,8 @@
 // back. So a group that loses someone shares a part with every group that gains them. A group that gains or loses a
 // nested group counts as gaining or losing all who are in that one, before or after, at any depth. Whoever is
 // affected by two parts thus only gains groups, or only loses them.
-// The invariant: between two parts, no one is out of a group that they are in before and after, or the reverse.
+// The invariant: no one is out of a group between two parts who is in it before and after, or the reverse. As in a
+// single commit, that leaves aside a group that a write has touched since its read, which is passed over.
 import { chunkedBySize } from '../model/lists.js';
 import { memberKey, type Member } from '../model/resources.js';
 import { eachInSteps, isTimeToYield, mapInSteps, type Steps } from '../model/steps.js';
@@ -36,7 +37,9 @@ export function* inParts(
   held: ReadonlyMap<string, HeldGroup>,
 ): Steps<GroupReading[][]> {
   const sizeOf = (reading: GroupReading): number =>
-    newcomersIn(reading).length + (vanished.get(reading.id)?.length ?? 0);
+    newcomersIn(reading).length +
+    (vanished.get(reading.id)?.length ?? 0) +
+    (reading.group || reading.isGone ? 1 : 0);
   const total = (yield* mapInSteps(readings, sizeOf)).reduce((sum, size) => sum + size, 0);
   if (total <= CHANGES_PER_PART || total > KEPT_CHANGES) return [readings];
 

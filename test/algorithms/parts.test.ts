@@ -2,11 +2,12 @@
 import { expect, test } from '@jest/globals';
 import fc from 'fast-check';
 import { inFirstParts, inParts } from '../../src/mirror/commit-parts.js';
+import { KEPT_CHANGES } from '../../src/mirror/feed.js';
 import { restorePart, snapshotOf } from '../../src/mirror/snapshot.js';
 import { MirrorState } from '../../src/mirror/state.js';
 import { MirrorView } from '../../src/mirror/view.js';
 import { chunkedBySize } from '../../src/model/lists.js';
-import { memberKey } from '../../src/model/resources.js';
+import { bareGroup, memberKey } from '../../src/model/resources.js';
 import { runInSteps } from '../../src/model/steps.js';
 import { times } from '../support/world.js';
 
@@ -45,6 +46,13 @@ test('a large sweep is divided between groups that no one moved between, alone o
   expect(await partsOf([...readings, gaining('e', ['b'], 'GROUP')])).toEqual(['ad', 'bce']);
   held.set('b', { members: Array(500_001).fill({ id: 'ann' }) });
   expect(await partsOf([...readings, gaining('e', ['b'], 'GROUP')])).toEqual(['abcde']);
+});
+
+test('a sweep stays whole when its changes to members and to groups are more than the feed keeps', async () => {
+  const readings = keys('g', 100).map((id) => gaining(id, keys(id, KEPT_CHANGES / 100)));
+  const countOf = async (all) => (await runInSteps(inParts(all, new Map(), new Map()))).length;
+  expect(await countOf(readings)).toBe(100);
+  expect(await countOf([...readings, { id: 'renamed', group: bareGroup('renamed') }])).toBe(1);
 });
 
 test('between two parts no one is anywhere that they are neither before nor after, nor out of where they stay', async () => {

@@ -235,8 +235,11 @@ export class Sweeps {
         });
     }
     // A write may have come between the read and the commit, which then passed that group over.
-    for (const { id } of groups)
-      if ((survey.state.held.get(id)?.readAt ?? Infinity) < startedAt) this.staleIds.add(id);
+    for (const { id, isGone } of groups) {
+      const held = survey.state.held.get(id);
+      const wasPassedOver = held ? held.readAt < startedAt : !isGone && !survey.state.pending.get(id)?.isGone;
+      if (wasPassedOver) for (const { staleIds } of [this, survey]) staleIds.add(id);
+    }
     // The groups that held a deleted one may have been skipped.
     for (const { id, isGone } of groups) {
       if (!isGone || !this.trust) continue;

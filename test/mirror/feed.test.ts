@@ -7,9 +7,9 @@ import { momentOf } from '../../src/mirror/moment.js';
 import { MirrorState } from '../../src/mirror/state.js';
 import { bareGroup } from '../../src/model/resources.js';
 import { ROOT } from '../support/cli.js';
-import { BUSY, CHANGES, startMirror } from '../support/mirror.js';
+import { BUSY, CHANGES, mirrorClient, MIRRORED, QUIET, startMirror } from '../support/mirror.js';
 import * as op from '../support/operations.js';
-import { asMembers, codesOf, sorted, startDirectory, times } from '../support/world.js';
+import { asMembers, codesOf, gate, sorted, startDirectory, startGateway, times } from '../support/world.js';
 
 test("a group's life is told in order, each change once, however it is paged", async () => {
   const directory = await startDirectory();
@@ -81,6 +81,26 @@ test.each([
   });
   expect(feed.indexAfter(positions[0])).toBeUndefined();
   expect(feed.batches.slice(feed.indexAfter(positions[1]))).toHaveLength(2);
+});
+
+test('a group that is written to after the first sweep read it, and before it is stored, is there from the start', async () => {
+  const directory = await startDirectory();
+  const people = directory.addUsers(600);
+  const team = directory.addGroup('Team', people.slice(0, 3));
+  directory.addGroup('Paged', people);
+  // A reply that listed the members would give the mirror the group by itself.
+  directory.proxy.on(/PATCH/, async (_, forward) => (await forward(), { status: 204 }));
+  const [reading, written] = [gate(), gate()];
+  directory.proxy.on(/GET .*Members/, (_, forward) => (reading.open(), written.opened.then(() => forward())));
+  const gateway = mirrorClient(await startGateway({ ...directory.settings, ...MIRRORED, ...QUIET }));
+  await reading.opened;
+  await gateway.one(op.REMOVE, { id: team, members: asMembers([people[0]]) });
+  written.open();
+  await gateway.warm();
+  expect(gateway.logs.find(({ msg }) => msg === 'the mirror is ready')).toMatchObject({
+    groups: 2,
+    memberships: 602,
+  });
 });
 
 test('a sweep that finds thousands of changes tells each once, and no one who moved is ever out', async () => {

@@ -11,7 +11,8 @@ import { countEvents, writePast } from './made-up-past.js';
 import { graphql, membershipChecks } from './questions.js';
 
 const FILE = join(GENERATED, 'history.db');
-const STORED = { DATABASE_URL: `file:${FILE}`, MIRROR_POLL_SECONDS: '3600' };
+// As the manual has it, the database alone turns the mirror on.
+const STORED = { DATABASE_URL: `file:${FILE}`, MIRROR: '', MIRROR_POLL_SECONDS: '3600' };
 const EVENTS_PER_PERSON = 4;
 const SAMPLES = 20;
 const PAGE = 100;

@@ -1,6 +1,6 @@
 import { holdsCredential } from '../config/credentials.js';
 import { readSettings, SettingsError } from '../config/read.js';
-import type { GatewayOptions, Settings } from '../config/settings.js';
+import { wantsMirror, type GatewayOptions, type Settings } from '../config/settings.js';
 import { startSandbox } from '../sandbox/server.js';
 import { assembleGateway } from '../server/gateway.js';
 import { createLogger } from '../server/logger.js';
@@ -12,7 +12,7 @@ const DEMO_NOTICE =
 
 export async function serve(options: GatewayOptions): Promise<void> {
   const settings = readSettings(options);
-  collectGarbageSooner(settings.MIRROR ? 'large' : 'small');
+  collectGarbageSooner(wantsMirror(settings) ? 'large' : 'small');
   const gateway = assembleGateway(settings, createLogger(settings));
   const { url } = await gateway.listen().catch(explainListenFailure(settings));
   stopOnSignal(() => gateway.stop());

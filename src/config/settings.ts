@@ -178,3 +178,7 @@ export type Settings = { [Name in SettingName]: z.output<(typeof SETTINGS)[Name]
 
 /** Settings by their documented names: typed values, or text as the environment gives it. */
 export type GatewayOptions = { [Name in SettingName]?: Settings[Name] | string };
+
+export function wantsMirror({ MIRROR, SCIM_PROVIDER, DATABASE_URL }: Settings): boolean {
+  return MIRROR ?? (SCIM_PROVIDER === 'sandbox' || DATABASE_URL !== undefined);
+}

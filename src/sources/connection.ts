@@ -3,7 +3,7 @@ import { readFileSync } from 'node:fs';
 import type { Logger } from 'pino';
 import { heldCredentialIn } from '../config/credentials.js';
 import { SettingsError } from '../config/read.js';
-import type { Settings } from '../config/settings.js';
+import { wantsMirror, type Settings } from '../config/settings.js';
 import { OwnWrites } from '../directory/access/own-writes.js';
 import { Directory } from '../directory/directory.js';
 import { keepingEnds } from '../directory/writes/keep-ends.js';
@@ -142,8 +142,7 @@ export async function connectToDirectory(
     logger,
     observer,
   };
-  const wantsMirror = settings.MIRROR ?? Boolean(sandbox ?? settings.DATABASE_URL);
-  if (heldCredential && wantsMirror) {
+  if (heldCredential && wantsMirror(settings)) {
     store = await storeFor(settings, storeParts).catch(async (error: unknown) => {
       await close();
       throw error;

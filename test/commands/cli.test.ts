@@ -27,6 +27,24 @@ test('it stops when the shell that npm put in between is ended', async () => {
   await expect(fetch(url)).rejects.toThrow();
 });
 
+test.each([
+  [{}, 130],
+  [{ MIRROR: 'true' }, 30],
+  [{ DATABASE_URL: 'file:gateway.db' }, 30],
+])('with %j, garbage may grow to %i percent of the live heap', async (more, percent) => {
+  const { settings } = await startDirectory();
+  const printFlags = `import v8 from 'node:v8'; import { syncBuiltinESMExports } from 'node:module';
+    v8.setFlagsFromString = console.log; syncBuiltinESMExports();`;
+  const { run } = await serve({
+    ...settings,
+    ...more,
+    SCIM_TOKEN: 'alice-token',
+    GATEWAY_ALLOW_ANONYMOUS: 'true',
+    NODE_OPTIONS: `--import=data:text/javascript,${encodeURIComponent(printFlags)}`,
+  });
+  expect(run.stdout).toContain(`--heap-growing-percent=${percent}\n`);
+});
+
 test('--version, --help and mistakes', async () => {
   const { version } = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'));
   expect((await runToEnd(['--version'])).stdout).toBe(`${version}\n`);

@@ -81,8 +81,7 @@ function* matchingGroups(groups: Iterable<Group>, filter: Filter, order: Order |
 /** Among the users as they stand when it is called. `test` is that of `filter`. */
 export function searchUsers(state: MirrorState, filter: Filter, test: Test): Promise<User[]> {
   // Commits change the map of users in place, so the steps work on a copy.
-  const workOut = (): Promise<User[]> =>
-    runInSteps(matchingUsers([...state.users.values()], state.userIds, test));
+  const workOut = (): Promise<User[]> => runInSteps(matchingUsers(state.users.values(), state.userIds, test));
   const key = JSON.stringify(['users', filter]);
   return keepList(state, key, state.progress.revision, workOut, ({ length }) => length);
 }

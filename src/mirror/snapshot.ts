@@ -25,7 +25,7 @@ export function snapshotOf(state: MirrorState): Iterable<string> {
     feed: { token, number },
   };
   const { userIds } = state;
-  const [users, groups, feed] = [[...state.users.values()], [...state.held.values()], [...batches]];
+  const [users, groups, feed] = [state.users.values(), [...state.held.values()], [...batches]];
   function* parts(): Generator<Part> {
     yield head;
     for (const some of chunked(users, ITEMS_PER_PART)) yield { users: some };

@@ -4,6 +4,7 @@ import { memberKey, type Group, type GroupIndex, type Member, type User } from '
 import type { ListSource, ReadCommit } from './commits.js';
 import type { Likeness } from './edits.js';
 import { Feed } from './feed.js';
+import { LargeMap } from './large-map.js';
 import { PendingWrites } from './pending-writes.js';
 
 export interface HeldGroup {
@@ -51,11 +52,11 @@ export class MirrorState {
   held = new Map<string, HeldGroup>();
   readonly pending = new PendingWrites(() => this.progress.sequence);
   readonly index = new MemberIndex();
-  readonly users = new Map<string, User>();
+  readonly users = new LargeMap<User>();
   /** By the name in lower case. */
-  readonly usersByName = new Map<string, User[]>();
+  readonly usersByName = new LargeMap<User[]>();
   /** Only those whose user name is a handle. */
-  readonly usersByAddress = new Map<string, User[]>();
+  readonly usersByAddress = new LargeMap<User[]>();
   /** In the directory's order. */
   userIds: string[] = [];
   feed = new Feed('');
@@ -129,8 +130,8 @@ export class MirrorState {
     this.users.delete(id);
   }
 
-  private placesOf({ userName, email }: User): [index: Map<string, User[]>, key: string][] {
-    const byName: [Map<string, User[]>, string] = [this.usersByName, userName.toLowerCase()];
+  private placesOf({ userName, email }: User): [index: LargeMap<User[]>, key: string][] {
+    const byName: [LargeMap<User[]>, string] = [this.usersByName, userName.toLowerCase()];
     return email && !userName.includes('@') ? [byName, [this.usersByAddress, email.toLowerCase()]] : [byName];
   }
 
@@ -171,7 +172,7 @@ export function groupKey(id: string): string {
  */
 class MemberIndex {
   memberships = 0;
-  private readonly entries = new Map<string, Entry>();
+  private readonly entries = new LargeMap<Entry>();
 
   holderIds(key: string): readonly string[] {
     return this.entries.get(key)?.groupIds ?? NONE;

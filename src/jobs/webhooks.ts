@@ -57,11 +57,13 @@ export function webhookJob({ url, secret, deliveries, http, observer, log }: Web
     stop.addEventListener('abort', cancel);
     try {
       const reply = await http.send({ method: 'POST', url, headers, body, cancellation });
-      if (reply.status >= 200 && reply.status < 300) return undefined;
+      if (isSuccess(reply.status)) return undefined;
       const retryAfterMs = parseRetryAfter(reply.headers['retry-after']);
       return { outcome: 'refused', reason: `The receiver answered ${reply.status}.`, retryAfterMs };
     } catch (error) {
       if (!(error instanceof TransportFault)) throw error;
+      // The status alone says that the batch was taken, whatever becomes of the reply's body.
+      if (isSuccess(error.status)) return undefined;
       return { outcome: 'unanswered', reason: `The receiver ${error.message}.` };
     } finally {
       stop.removeEventListener('abort', cancel);
@@ -96,6 +98,10 @@ export function webhookJob({ url, secret, deliveries, http, observer, log }: Web
       }
     },
   };
+}
+
+function isSuccess(status = 0): boolean {
+  return status >= 200 && status < 300;
 }
 
 /** Doubles, with jitter. A receiver can ask for a longer wait, but not for a shorter one. */

@@ -39,6 +39,8 @@ export class TransportFault extends Error {
   constructor(
     readonly kind: FaultKind,
     message: string,
+    /** Where the reply's head had come. */
+    readonly status?: number,
   ) {
     super(message);
   }
@@ -98,7 +100,7 @@ export function createHttpClient(options: HttpOptions): HttpClient {
       const fail = (kind: FaultKind, problem: string): void => {
         finish();
         stream.destroy();
-        reject(new TransportFault(kind, problem));
+        reject(new TransportFault(kind, problem, response?.statusCode));
       };
 
       if (cancellation) cancellation.interrupt = () => fail('cancelled', 'was not waited for');

@@ -60,7 +60,12 @@ test('a retry repeats the batch under its id with a fresh signature, and an outa
 
 test.each([
   ['hangs', () => {}, 50, 'did not answer'],
-  ['never ends its reply', (response) => response.write('x'.repeat(2000)), undefined, 'more than 1000 bytes'],
+  [
+    'never ends its refusal',
+    (response) => response.writeHead(500).write('x'.repeat(2000)),
+    undefined,
+    'more than 1000 bytes',
+  ],
 ])('a receiver that %s has not taken the batch', async (_, reply, timeoutMs, reason) => {
   const [{ database, addEvents }, receiver] = [await openStore(), await startReceiver()];
   receiver.reply = reply;
@@ -69,6 +74,18 @@ test.each([
   await until(() => replica.logs.length > 0);
   expect(replica.logs[0].reason).toContain(reason);
   expect(await replica.metric('webhook_backlog_events')).toBe(1);
+});
+
+test.each([
+  ['too long', (response) => response.write('x'.repeat(2000))],
+  ['cut short', (response) => response.write('x', () => response.destroy())],
+])('a 200 counts though its body is %s', async (_, reply) => {
+  const [{ database, addEvents }, receiver] = [await openStore(), await startReceiver()];
+  receiver.reply = reply;
+  const replica = await startReplica(database, receiver.settings);
+  await addEvents(1);
+  await until(async () => replica.logs.length > 0 || (await replica.metric('webhook_backlog_events')) === 0);
+  expect([replica.logs, receiver.tries.length]).toEqual([[], 1]);
 });
 
 test('a batch in flight at a shutdown is sent again by the next replica', async () => {

@@ -592,3 +592,20 @@ test.each([
   expect([userErrors, directory.memberIds(group.id)]).toEqual([[], sorted([ann, bo])]);
   expect(directory.memberIds(parent)).toEqual(expect.arrayContaining([cy, group.id]));
 });
+
+test('someone who is deactivated stays out where lists of users do not say so', async () => {
+  const directory = await startQuirkyDirectory({});
+  const [ann, bo, cy] = directory.addUsers(3);
+  const id = directory.addGroup('Team', [ann, bo, cy]);
+  directory.proxy.edit(/^GET \/Users$/, (body) => body.Resources.forEach((user) => delete user.active));
+  for (const user of directory.store.users.values()) user.active = true;
+  const { restore, one } = await remember(directory);
+  const at = await now();
+  await one(op.REMOVE, { id, members: asMembers([ann, bo]) });
+  directory.store.users.get(ann).active = false;
+  expect(await restore(id, { at })).toMatchObject({
+    added: [bo],
+    skipped: [{ id: ann, reason: 'INACTIVE' }],
+  });
+  expect(directory.memberIds(id)).toEqual(sorted([bo, cy]));
+});

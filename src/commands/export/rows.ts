@@ -1,6 +1,6 @@
 // Reads the memberships that an export lists.
 import type { Directory } from '../../directory/directory.js';
-import { peopleByIds } from '../../directory/reads/listings.js';
+import { completePeople, peopleByIds } from '../../directory/reads/listings.js';
 import { allMembers, withTypes } from '../../directory/reads/members.js';
 import { chainTo, Descent, type Sighting } from '../../directory/reads/nesting.js';
 import { hasCode } from '../../model/errors.js';
@@ -106,16 +106,6 @@ async function membersBelow(directory: Directory, group: Group): Promise<Members
 
 async function readPeople(directory: Directory, ids: string[]): Promise<Map<string, User>> {
   const people = await peopleByIds(directory, ids);
-  await completePeople(directory, people);
+  for (const field of ['displayName', 'active'] as const) await completePeople(directory, people, field);
   return people;
-}
-
-/** Some directories leave attributes out of lists. */
-async function completePeople({ source }: Directory, people: Map<string, User>): Promise<void> {
-  for (const field of ['displayName', 'active'] as const) {
-    const doubtful = [...people].filter(([, user]) => user.readVia && user[field] === undefined);
-    await Promise.all(
-      doubtful.map(async ([id, user]) => people.set(id, await source.completeUser(user, field))),
-    );
-  }
 }

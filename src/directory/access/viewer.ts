@@ -3,6 +3,7 @@ import type { Caller } from '../../model/caller.js';
 import { DirectoryError } from '../../model/errors.js';
 import type { User } from '../../model/resources.js';
 import type { Directory } from '../directory.js';
+import { withField } from '../reads/listings.js';
 import { isUsableName } from '../reads/user-names.js';
 
 export async function viewerOf(directory: Directory, caller: Caller): Promise<User | null> {
@@ -30,7 +31,6 @@ export async function claimedPerson(
   const [user, rival] = found.filter((one) => plain(one.userName) === plain(userName));
   if (!user || rival)
     return refusal(`The JWT names ${rival ? 'several users' : 'no user'} of this directory.`);
-  const { active } =
-    user.active === undefined && user.readVia ? await directory.source.completeUser(user, 'active') : user;
+  const { active } = await withField(directory, user, 'active');
   return active ? user : refusal("The caller's account is not active.");
 }

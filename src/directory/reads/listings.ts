@@ -33,6 +33,23 @@ export async function peopleByIds(directory: Directory, ids: Iterable<string>): 
   return people;
 }
 
+/** Some directories leave an attribute out of lists, or out of reads by id. Only there does this cost a call. */
+export async function withField({ source }: Directory, user: User, field: keyof User): Promise<User> {
+  return user.readVia && user[field] === undefined ? source.completeUser(user, field) : user;
+}
+
+/** The same for all of `people`, in place. */
+export async function completePeople(
+  directory: Directory,
+  people: Map<string, User>,
+  field: keyof User,
+): Promise<void> {
+  const doubtful = [...people].filter(([, user]) => user.readVia && user[field] === undefined);
+  await Promise.all(
+    doubtful.map(async ([id, user]) => people.set(id, await withField(directory, user, field))),
+  );
+}
+
 const GROUPS_PER_PAGE = 500;
 
 export async function allGroups(

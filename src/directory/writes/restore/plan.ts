@@ -16,7 +16,7 @@ import type { Difference, JoiningMember } from '../../../model/writes.js';
 import { effectBetween } from '../../audit/effect.js';
 import type { Directory } from '../../directory.js';
 import { outcomeOf, type GroupOutcome } from '../../outcome.js';
-import { peopleByIds } from '../../reads/listings.js';
+import { completePeople, peopleByIds } from '../../reads/listings.js';
 import { livingGroups } from '../../reads/living-groups.js';
 import { provisionerOf } from '../provisioner.js';
 import type { Contents } from './contents.js';
@@ -162,6 +162,7 @@ async function checkReturning(
   const ofType = (...types: string[]): string[] =>
     idsOf(returning.filter(({ type }) => types.includes(type)));
   const people = await peopleByIds(directory, ofType('USER', 'UNKNOWN'));
+  await completePeople(directory, people, 'active');
   const mayNest = directory.source.rules.memberTypes.includes('GROUP');
   const groups = await livingGroups(directory, [
     ...ofType('GROUP'),

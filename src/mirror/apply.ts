@@ -19,7 +19,7 @@ import { Feed, type ChangedGroup } from './feed.js';
 import { noteNested } from './moment.js';
 import type { Expectation } from './pending-writes.js';
 import { groupKey, type HeldGroup, type MirrorState } from './state.js';
-import { isTimeToYield, type Steps } from '../model/steps.js';
+import { eachInSteps, isTimeToYield, type Steps } from '../model/steps.js';
 
 export function* applyCommit(state: MirrorState, commit: Commit): Steps {
   yield* applyAction(state, commit);
@@ -44,6 +44,9 @@ function* applyAction(state: MirrorState, commit: Commit): Steps {
       break;
     case 'userList':
       yield* applyUserList(state, commit);
+      break;
+    case 'readsDue':
+      yield* eachInSteps(commit.memberKeys, (key) => state.readsDue.set(key, commit.readFrom));
       break;
     case 'writeBegan':
       for (const id of commit.ids) state.pending.writeBegan(id, commit);
@@ -106,6 +109,11 @@ function* applyReads(state: MirrorState, commit: Commit & ReadCommit, changes: C
     pending.read(id, startedAt, held !== undefined);
   }
   if (!list) return;
+  const { readsDue } = state;
+  yield* eachInSteps(
+    readsDue.keys(),
+    (key) => state.unreadHolderIds(key).length === 0 && readsDue.delete(key),
+  );
   if (list.ids) reorder(state, list.ids);
   progress.groupsReadAt = Math.max(progress.groupsReadAt, startedAt);
   progress.sweepEndedAt = at;

@@ -49,6 +49,8 @@ export type Action =
   | ReadCommit
   | { kind: 'users'; users: User[] }
   | { kind: 'userList'; base: number; startedAt: number; ids?: Edit<string>; isById: boolean }
+  /** These members were deleted or renamed, so their groups need a read that begins at `readFrom` or later. */
+  | { kind: 'readsDue'; memberKeys: string[]; readFrom: number }
   /** `until`: when a writer that has not been heard of again must be over. */
   | { kind: 'writeBegan'; ids: string[]; replica: string; until: number }
   /**

@@ -7,7 +7,12 @@ import type { HeldGroup, MirrorState, Progress } from './state.js';
 
 /** The keys are those of `mirror:v1`, which released versions read and write. */
 type Part =
-  | { progress: Progress; recent: [string, StoredWrite][]; feed: { token: string; number: number } }
+  | {
+      progress: Progress;
+      recent: [string, StoredWrite][];
+      feed: { token: string; number: number };
+      readsDue?: [string, number][];
+    }
   | { users: User[] }
   | { userIds: string[] }
   | { groups: HeldGroup[] }
@@ -23,6 +28,7 @@ export function snapshotOf(state: MirrorState): Iterable<string> {
     progress: { ...state.progress },
     recent: state.pending.stored(),
     feed: { token, number },
+    readsDue: [...state.readsDue],
   };
   const { userIds } = state;
   const [users, groups, feed] = [state.users.values(), [...state.held.values()], [...batches]];
@@ -59,6 +65,7 @@ export function restorePart(state: MirrorState, text: string): void {
     state.progress = part.progress;
     for (const [id, stored] of part.recent) state.pending.restore(id, stored);
     state.feed = new Feed(part.feed.token, part.feed.number);
+    state.readsDue = new Map(part.readsDue);
   } else if ('users' in part) {
     for (const user of part.users) state.putUser(user);
   } else if ('userIds' in part) {

@@ -60,6 +60,8 @@ export class MirrorState {
   /** In the directory's order. */
   userIds: string[] = [];
   feed = new Feed('');
+  /** By member key, where versions are trusted: the member's groups need a read that begins at this time or later. */
+  readsDue = new Map<string, number>();
   /**
    * What is worked out from the state is kept under this. It moves when a commit has been applied in full, where
    * `sequence` moves first, so nothing that saw half a commit outlives it.
@@ -106,6 +108,12 @@ export class MirrorState {
 
   parentIds(groupId: string): readonly string[] {
     return this.index.holderIds(groupKey(groupId));
+  }
+
+  /** The groups that `readsDue` still asks to be read for this member. */
+  unreadHolderIds(key: string): string[] {
+    const readFrom = this.readsDue.get(key) ?? 0;
+    return this.index.holderIds(key).filter((id) => (this.held.get(id)?.readAt ?? 0) < readFrom);
   }
 
   /** Those who are held under one of these users' names, which may include the users themselves. */

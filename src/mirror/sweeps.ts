@@ -8,7 +8,7 @@ import { DirectoryError, hasCode, rethrowUnlessDirectoryError } from '../model/e
 import { idsOf } from '../model/lists.js';
 import { pagesOf, type Page, type TrailPosition } from '../model/pages.js';
 import type { Group, User } from '../model/resources.js';
-import type { Listing, ReadSource } from '../model/source.js';
+import { SEARCH_LAG_MS, type Listing, type ReadSource } from '../model/source.js';
 import { runInSteps } from '../model/steps.js';
 import { GROUP_LIST, type Action, type ReadCommit } from './commits.js';
 import { inFirstParts, inParts } from './commit-parts.js';
@@ -64,8 +64,8 @@ export class Sweeps {
     ).catch(rethrowUnlessDirectoryError);
     const people: Partial<UserSurvey> = users instanceof DirectoryError ? {} : users;
     if (people.ids) survey.listedUserIds = people.ids;
-    for (const id of people.missingIds ?? []) this.trust?.noteGone(id, survey.startedAt);
-    this.noteRenames(survey, people.actions ?? []);
+    await this.noteGone(survey, people.missingIds ?? []);
+    await this.noteRenames(survey, people.actions ?? []);
     const plan = this.trust?.plan(state, this.staleIds);
     // Without the list of users, nothing would tell of a deleted person.
     if (plan && people.ids) survey.skippableIds = plan.skippableIds;
@@ -126,14 +126,16 @@ export class Sweeps {
     const { news, latest } = await readLatest(list, POLLED_USERS, isNews, userChangedAt, this.usersSeenUpTo);
     if (news.length > 0) {
       const actions = await actionsForUsers(survey, news);
-      this.noteRenames(survey, actions);
+      await this.noteRenames(survey, actions);
       const namesakes = state.namesakesOf(news);
+      // The next sweep will not miss those who are dropped here.
+      const newsIds = new Set(idsOf(news));
+      await this.noteGone(
+        survey,
+        idsOf(namesakes).filter((id) => !newsIds.has(id)),
+      );
       for (const action of actions) await this.commit(survey, action);
-      // The next sweep will not miss them, since they are no longer held.
-      for (const { id } of namesakes.filter((user) => !state.users.has(user.id))) {
-        this.trust?.noteGone(id, survey.startedAt);
-        this.userTimes.note(id, Infinity);
-      }
+      for (const { id } of namesakes) if (!state.users.has(id)) this.userTimes.note(id, Infinity);
       for (const user of news) this.userTimes.note(user.id, userChangedAt(user));
     }
     if (latest > 0) this.usersSeenUpTo = latest;
@@ -167,14 +169,23 @@ export class Sweeps {
   }
 
   /** Call it before the actions are committed. */
-  private noteRenames({ state, startedAt }: Survey, actions: Action[]): void {
-    if (!this.trust || state.users.size === 0) return;
-    for (const action of actions) {
-      for (const { id, displayName } of action.kind === 'users' ? action.users : []) {
-        const held = state.users.get(id);
-        if (held && held.displayName !== displayName) this.trust.noteRenamed(id, startedAt);
-      }
-    }
+  private async noteRenames(survey: Survey, actions: Action[]): Promise<void> {
+    const { users } = survey.state;
+    if (!this.trust || users.size === 0) return;
+    const renamed = actions
+      .flatMap((action) => (action.kind === 'users' ? action.users : []))
+      .filter(({ id, displayName }) => users.has(id) && users.get(id)?.displayName !== displayName);
+    await this.askForReads(survey, idsOf(renamed), survey.startedAt);
+  }
+
+  /** Call it before they are dropped. Pages of members that lag may go on listing them. */
+  private noteGone(survey: Survey, memberKeys: string[]): Promise<void> {
+    return this.askForReads(survey, memberKeys, survey.startedAt + SEARCH_LAG_MS);
+  }
+
+  private async askForReads(survey: Survey, memberKeys: string[], readFrom: number): Promise<void> {
+    if (this.trust && memberKeys.length > 0)
+      await this.commit(survey, { kind: 'readsDue', memberKeys, readFrom });
   }
 
   /** Any group that was skipped may be wrong too. The gap tells every replica so, and whichever sweeps next. */
@@ -220,6 +231,8 @@ export class Sweeps {
     const { base, startedAt, readings: groups } = survey;
     [survey.readings, survey.growth] = [[], 0];
     for (const id of survey.staleIds) this.staleIds.add(id);
+    const goneIds = idsOf(groups.filter(({ isGone }) => isGone));
+    await this.noteGone(survey, goneIds.map(groupKey));
     const parts = survey.state.isReady
       ? await runInSteps(inParts(groups, survey.vanished, survey.state.held))
       : inFirstParts(groups);
@@ -241,11 +254,8 @@ export class Sweeps {
       if (wasPassedOver) for (const { staleIds } of [this, survey]) staleIds.add(id);
     }
     // The groups that held a deleted one may have been skipped.
-    for (const { id, isGone } of groups) {
-      if (!isGone || !this.trust) continue;
-      this.trust.noteGone(groupKey(id), startedAt);
+    for (const id of this.trust ? goneIds : [])
       for (const parentId of survey.state.parentIds(id)) this.staleIds.add(parentId);
-    }
   }
 
   /** Edits fit only the state that they were worked out against. */

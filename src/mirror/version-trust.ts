@@ -3,8 +3,9 @@
 // A group of 700 costs two calls in each sweep, though its version has stood at 3 for a year. Skipping them rests
 // on a promise that no directory makes: that a change of members moves the version or the timestamp. So a
 // hundredth of such groups is read anyway, in turn, and one group that changed unmarked ends the trust. Nor is
-// the promise asked to cover a member who is deleted or renamed: their groups are read. The invariant: a group is
-// skipped only if its members were read under the same marks, late enough for no lag to hide what those stand for.
+// the promise asked to cover a member who is deleted or renamed: their groups are read, even after a restart
+// (`readsDue`). The invariant: a group is skipped only if its members were read under the same marks, late enough
+// for no lag to hide what those stand for.
 import { crc32 } from 'node:zlib';
 import { byCodeUnit, idsOf } from '../model/lists.js';
 import type { Group } from '../model/resources.js';
@@ -22,8 +23,6 @@ export interface SweepPlan {
 export class VersionTrust {
   /** The last group of the rolling share. */
   private lastId?: string;
-  /** By member key: the member's groups need a read that begins at this time or later. */
-  private readonly dueFrom = new Map<string, number>();
   /** By group: a checksum of the members that came with it in the last list. */
   private readonly listed = new Map<string, number>();
 
@@ -36,15 +35,6 @@ export class VersionTrust {
     return before !== undefined && before !== checksum;
   }
 
-  noteRenamed(key: string, seenAt: number): void {
-    this.dueFrom.set(key, seenAt);
-  }
-
-  /** Pages of members that lag may go on listing them. */
-  noteGone(key: string, seenAt: number): void {
-    this.dueFrom.set(key, seenAt + SEARCH_LAG_MS);
-  }
-
   plan(state: MirrorState, staleIds: Set<string>): SweepPlan {
     const { groupsReadAt, trustedFrom } = state.progress;
     const paged = [...state.held.values()].filter(({ members, source }) => members && source === 'paged');
@@ -53,7 +43,8 @@ export class VersionTrust {
     const ids = state.isReady && state.users.size > 0 ? idsOf(current.map(({ group }) => group)) : [];
     const skippableIds = new Set(ids);
     const share = this.nextShare(ids.sort(byCodeUnit));
-    for (const id of [...share, ...staleIds, ...this.holdersToRead(state)]) skippableIds.delete(id);
+    const dueIds = [...state.readsDue.keys()].flatMap((key) => state.unreadHolderIds(key));
+    for (const id of [...share, ...staleIds, ...dueIds]) skippableIds.delete(id);
     return { skippableIds, done: () => (this.lastId = share.at(-1) ?? this.lastId) };
   }
 
@@ -62,16 +53,6 @@ export class VersionTrust {
     const lastId = this.lastId ?? ids[Math.floor(Math.random() * ids.length)] ?? '';
     const inTurn = [...ids.filter((id) => id > lastId), ...ids.filter((id) => id <= lastId)];
     return inTurn.slice(0, Math.ceil(ids.length / SWEEPS_PER_ROUND));
-  }
-
-  private holdersToRead({ index, held }: MirrorState): Set<string> {
-    const ids = new Set<string>();
-    for (const [key, from] of this.dueFrom) {
-      const unread = index.holderIds(key).filter((id) => (held.get(id)?.readAt ?? 0) < from);
-      if (unread.length === 0) this.dueFrom.delete(key);
-      for (const id of unread) ids.add(id);
-    }
-    return ids;
   }
 }
 

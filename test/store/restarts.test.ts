@@ -6,7 +6,7 @@ import { expect, test } from '@jest/globals';
 import { runToEnd, serve } from '../support/cli.js';
 import { mirrorClient, MIRRORED, QUIET, startMirror } from '../support/mirror.js';
 import { freshDatabaseUrl, freshFolder, onPostgres, openStore, run } from '../support/store.js';
-import { asMembers, startDirectory, until } from '../support/world.js';
+import { asMembers, startDirectory, times, until } from '../support/world.js';
 
 const ADD = `mutation ($id: ID!, $members: [MemberInput!]!) {
   addGroupMembers(groupId: $id, members: $members) { added }
@@ -115,3 +115,26 @@ else {
     },
   );
 }
+
+test('where versions are trusted, the groups of a deleted person are still read after a restart', async () => {
+  const directory = await startDirectory();
+  const { store } = directory;
+  const users = directory.addUsers(510);
+  const marks = { lastModified: '2020-01-01T00:00:00.000Z' };
+  const ids = times(8, (index) => directory.addGroup(`Large ${index}`, users, [], marks));
+  const DATABASE_URL = await freshDatabaseUrl();
+  const options = { ...QUIET, DATABASE_URL, MIRROR_TRUST_VERSIONS: 'true', MIRROR_REFRESH_SECONDS: '0.5' };
+  const first = await startMirror(directory, options);
+  // The pages of members lag behind the deletion until the gateway has stopped.
+  const ghost = store.users.get(users.at(-1));
+  const findMember = store.findMember.bind(store);
+  store.findMember = (id, type) => (id === ghost.id ? ghost : findMember(id, type));
+  store.users.delete(ghost.id);
+  await first.swept();
+  await first.close();
+  for (const id of ids) store.groups.get(id).members.delete(ghost.id);
+
+  const second = await startMirror(directory, options);
+  await second.swept();
+  for (const id of ids) expect(await second.one(COUNT, { id })).toEqual({ memberCount: 509 });
+});

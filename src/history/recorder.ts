@@ -4,8 +4,10 @@
 // one transaction. Any replica may take the next step, and the store refuses it if another replica took it first.
 // So a change is recorded once, whoever is killed when. While the store is away the feed keeps the changes. Where
 // the feed no longer has the place, the replica that sweeps reconciles the store with one moment of the mirror
-// instead (reconcile.ts), and the feed is followed from that moment on.
+// instead (reconcile.ts), and the feed is followed from that moment on. Until there is such a moment, the gateway's
+// own writes are recorded one by one (mirror/early-writes.ts).
 import { setTimeout as sleep } from 'node:timers/promises';
+import type { EarlyWrite } from '../mirror/early-writes.js';
 import type { Batch } from '../mirror/feed.js';
 import type { Mirror } from '../mirror/mirror.js';
 import { momentOf, type Moment } from '../mirror/moment.js';
@@ -17,7 +19,7 @@ import { CHANGES_PER_STEP, type Head, type Place, type Recording } from '../mode
 import { memberKey, type Member } from '../model/resources.js';
 import type { ClaimQueue } from './claim-queue.js';
 import { AwaitsClaim, GroupRecorder, type News } from './events.js';
-import { differenceOf } from './reconcile.js';
+import { differenceOf, newsOfEarlyWrite } from './reconcile.js';
 import { ForeignHistory, Tenant } from './tenant.js';
 
 export interface RecorderOptions {
@@ -51,6 +53,8 @@ const CLAIMS_DELAY_MS = 1500;
 
 export class Recorder {
   private head!: Head;
+  /** The last early write that this process has seen to need no recording. */
+  private passedEarlyOrder = 0;
   /** The last place that the store was seen to have reached, in this process's feed. */
   private reached?: { state: MirrorState; position: FeedPosition; sweepEndedAt: number };
   /** Taken as soon as the mirror is ready, so that the changes which follow are events. */
@@ -77,7 +81,7 @@ export class Recorder {
     replica.onApplied = (at) => {
       if (this.reached?.state !== replica.state && !this.isUsable(this.earliest))
         this.earliest = this.pin(at);
-      if (replica.state.isReady) void this.wake();
+      if (this.hasNews(replica.state)) void this.wake();
     };
     this.timer = setInterval(() => void this.wake(), TICK_MS).unref();
   }
@@ -96,14 +100,14 @@ export class Recorder {
     const deadline = performance.now() + this.options.patienceMs;
     const isCurrent = await mirror.replica.catchUp();
     const { state } = mirror.replica;
-    const wanted = state.feed.latest;
+    const [wanted, lastEarlyOrder] = [state.feed.latest, state.earlyWrites.lastOrder];
     while (!this.hasReached(state, wanted)) {
       // While the mirror is not current or not trusted, there may be nothing to wait for.
       if (!isCurrent || state !== mirror.replica.state || !isTrusted(state)) {
         const { place } = await recording.head();
         if (place.feed && (!isCurrent || state.feed.indexAfter(place.feed) === undefined)) {
           await this.tenant.confirm(place);
-          return false;
+          if (!isCurrent || (place.earlyWritesUntil ?? 0) >= lastEarlyOrder) return false;
         }
         if (isTrusted(mirror.replica.state) && state !== mirror.replica.state) return this.caughtUp();
       }
@@ -122,12 +126,17 @@ export class Recorder {
     return reached.position.batch >= batch;
   }
 
-  private wake(): Promise<void> | undefined {
-    const { mirror, claims } = this.options;
-    const { state } = mirror.replica;
+  private hasNews(state: MirrorState): boolean {
+    if (!state.isReady) return state.earlyWrites.lastOrder > this.passedEarlyOrder;
     const isLevel =
       this.hasReached(state, state.feed.latest) && this.reached?.sweepEndedAt === state.progress.sweepEndedAt;
-    if (this.stopping.signal.aborted || (claims.isEmpty && (isLevel || !state.isReady))) return undefined;
+    return !isLevel;
+  }
+
+  private wake(): Promise<void> | undefined {
+    const { mirror, claims } = this.options;
+    if (this.stopping.signal.aborted || (claims.isEmpty && !this.hasNews(mirror.replica.state)))
+      return undefined;
     this.isAskedAgain = this.round !== undefined;
     this.round ??= this.record()
       .then(
@@ -168,8 +177,9 @@ export class Recorder {
     this.failure = undefined;
     if (this.wasAway && isShared) await sleep(CLAIMS_DELAY_MS);
     this.wasAway = false;
-    if (!(await replica.catchUp()) || !replica.state.isReady) return;
+    if (!(await replica.catchUp())) return;
     const { state } = replica;
+    if (!state.isReady) return this.recordEarlyWrites(state);
     if (!this.nextIn(state)) {
       if (!mirror.isLeader) return;
       await this.reconcileAll();
@@ -208,6 +218,25 @@ export class Recorder {
     );
   }
 
+  /** Where no history has begun, the first sweep takes them in as part of its first look. */
+  private async recordEarlyWrites({ earlyWrites }: MirrorState): Promise<void> {
+    const next = (): EarlyWrite | undefined => earlyWrites.firstAfter(this.head.place.earlyWritesUntil);
+    const { recording, mirror } = this.options;
+    for (let write; this.head.beginsAt !== undefined && (write = next());) {
+      const { place, lastAt } = this.head;
+      const { groupId, at: observedAt } = write;
+      await this.tenant.confirm(place);
+      const times = { lagMs: mirror.options.lagMs, noticedFrom: earlyWrites.firstAt ?? observedAt };
+      const news = await newsOfEarlyWrite(recording, write, times);
+      const seenAt = new Map(place.behind).get(groupId) ?? place.seenAt ?? 0;
+      const at = Math.max(observedAt, lastAt + 1);
+      for (const changes of chunked(news?.changes ?? [], CHANGES_PER_STEP))
+        await this.step(place, { ...news, groupId, changes, seenAt, observedAt, at });
+      await this.step({ ...place, earlyWritesUntil: write.order });
+    }
+    this.passedEarlyOrder = earlyWrites.lastOrder;
+  }
+
   /** Once for each sweep: notes how lately the groups were seen, and tries again those that are behind. */
   private async afterSweep(state: MirrorState): Promise<void> {
     const { reached, head, options } = this;
@@ -223,10 +252,18 @@ export class Recorder {
     const { recording, credential } = this.options;
     const pinned = this.isUsable(this.earliest) ? this.earliest : await this.pinNow();
     if (!pinned) return;
-    const { place } = this.head;
-    await this.tenant.confirm(place, ((await this.pinNow()) ?? pinned).moment);
+    await this.tenant.confirm(this.head.place, ((await this.pinNow()) ?? pinned).moment);
+    await this.recordEarlyWrites(pinned.state);
+    const { place, beginsAt, lastAt } = this.head;
     const livingIds = await recording.livingGroupIds();
-    await this.step({ ...place, feed: undefined, credential });
+    await this.step({
+      ...place,
+      feed: undefined,
+      earlyWritesUntil: Math.max(pinned.at, pinned.state.earlyWrites.lastOrder),
+      loadBeganAt:
+        beginsAt === undefined ? (place.loadBeganAt ?? Math.max(pinned.at, lastAt + 1)) : undefined,
+      credential,
+    });
     await this.reconcile(pinned, [...new Set([...pinned.moment.held.keys(), ...livingIds])]);
   }
 
@@ -255,8 +292,8 @@ export class Recorder {
       }
     }
     const seenAt = moment.oldestReadAt || moment.groupsReadAt;
-    if (beginsAt === undefined) this.head = { ...this.head, beginsAt: at, lastAt: at };
-    await this.step({ feed: position, seenAt, behind, credential });
+    if (beginsAt === undefined) this.head = { ...this.head, beginsAt: place.loadBeganAt, lastAt: at };
+    await this.step({ feed: position, seenAt, behind, earlyWritesUntil: place.earlyWritesUntil, credential });
     if (beginsAt === undefined)
       mirror.options.log.info({}, 'the database was empty, so a new history begins');
   }

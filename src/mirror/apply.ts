@@ -143,6 +143,22 @@ function* applyWrite(
   if (held) yield* applyMembers(state, held, write, missed, changes);
   const isBehind = keepsOldVersion || missed.length > 0;
   pending.writeEnded(write, commit, { changes: changes.slice(firstChange), isHeld: !!held, isBehind });
+  if (!state.isReady) noteEarlyWrite(state, write, commit);
+}
+
+/** Call it once the write is applied, which has corrected a reply that lags. */
+function noteEarlyWrite(state: MirrorState, write: WriteEnd, commit: Commit & { kind: 'writeEnded' }): void {
+  const held = state.held.get(write.id);
+  state.earlyWrites.add({
+    groupId: write.id,
+    order: commit.at,
+    at: commit.foundAt ?? commit.at,
+    group: write.group,
+    members: write.members || write.isNew ? held?.members : undefined,
+    added: (write.added ?? []).map((member) => asMember(state, member)),
+    removedIds: write.removed ?? [],
+    isGone: write.isGone ?? false,
+  });
 }
 
 /** The reply lists all members, and they are as the write left them. */

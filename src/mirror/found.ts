@@ -37,10 +37,13 @@ export function asFound(
   if (seen && isOlder(seen, held.group)) return undefined;
 
   const fieldsMayLag = pending?.changedFields && Date.now() < pending.lagUntil;
+  // The history has not been told what a first sweep read, so all may be news to it.
+  const isAllNews = !state.isReady;
   const hasOtherFields =
-    seen && !fieldsMayLag && !isTerser(seen, held.group) && fieldsDiffer(held.group, seen);
+    seen && !fieldsMayLag && !isTerser(seen, held.group) && (isAllNews || fieldsDiffer(held.group, seen));
   const members = read?.members ?? (reply && held.members && undone(reply, account, held.members));
-  const hasOtherMembers = members && (!held.members || idsIn(difference(held.members, members)).length > 0);
+  const hasOtherMembers =
+    members && (isAllNews || !held.members || idsIn(difference(held.members, members)).length > 0);
   if (!hasOtherFields && !hasOtherMembers) return undefined;
   // The fields and the members may come from two reads, so no version is known to describe them both.
   const group = hasOtherFields ? withMetaOf(held.group, { ...seen, inline: undefined }) : undefined;

@@ -2,6 +2,7 @@
 // so a request may keep what it was given.
 import { memberKey, type Group, type GroupIndex, type Member, type User } from '../model/resources.js';
 import type { ListSource, ReadCommit } from './commits.js';
+import { EarlyWrites } from './early-writes.js';
 import type { Likeness } from './edits.js';
 import { Feed } from './feed.js';
 import { LargeMap } from './large-map.js';
@@ -60,6 +61,7 @@ export class MirrorState {
   /** In the directory's order. */
   userIds: string[] = [];
   feed = new Feed('');
+  readonly earlyWrites = new EarlyWrites();
   /** By member key, where versions are trusted: the member's groups need a read that begins at this time or later. */
   readsDue = new Map<string, number>();
   /**

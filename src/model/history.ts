@@ -85,6 +85,8 @@ export interface GroupRecord {
   wasCreated: boolean;
   /** Undefined while its members have never been read. */
   membersKnownFrom?: number;
+  /** The time of its last event, or else of the first look at it. */
+  changedAt: number;
   deletedAt?: number;
 }
 

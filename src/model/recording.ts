@@ -13,6 +13,10 @@ export interface Place {
   seenAt?: number;
   /** Groups that could not be reconciled yet, each with the time at which it was last seen. */
   behind?: [groupId: string, seenAt: number][];
+  /** The gateway's writes up to this time, from before a mirror was ready, are recorded or out of date. */
+  earlyWritesUntil?: number;
+  /** While the first sweep is being stored: the time of the groups that were stored first. */
+  loadBeganAt?: number;
   /** A fingerprint of the credential with which the directory was last read. */
   credential?: string;
 }
@@ -28,7 +32,6 @@ export interface Head {
 export interface RecordedGroup extends GroupRecord {
   /** When `state` began to hold. */
   stateFrom: number;
-  changedAt: number;
 }
 
 export interface Membership extends MemberReference {

@@ -191,6 +191,7 @@ async function readRecords(queries: Queries, ids: string[]): Promise<GroupRecord
       knownFrom: row.known_from,
       wasCreated: row.was_created === 1,
       membersKnownFrom: row.members_known_from ?? undefined,
+      changedAt: row.changed_at,
       deletedAt: row.deleted_at ?? undefined,
     };
   });

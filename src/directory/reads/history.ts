@@ -96,8 +96,14 @@ function assertMembersKnown(reach: Reach, record: GroupRecord, time: number, sub
     throw badTime(`The members of ${subject} are not known for any time: the gateway has never read them.`);
   if (time < membersKnownFrom)
     throw badTime(`The members of ${subject} are known only from ${shown(membersKnownFrom)}.`);
-  if (record.deletedAt !== undefined) return;
-  const knownUntil = Math.max(reach.knownUntil(record.id), membersKnownFrom);
+  assertReaches(reach, record, time, subject);
+}
+
+/** What is recorded next is dated after the group's last event, so the time up to that one is settled. */
+export function assertReaches(reach: Reach, record: GroupRecord, time: number, subject: string): void {
+  const { id, changedAt, membersKnownFrom = 0, deletedAt } = record;
+  if (deletedAt !== undefined) return;
+  const knownUntil = Math.max(reach.knownUntil(id), changedAt, membersKnownFrom);
   if (time > knownUntil)
     throw new DirectoryError(
       'UPSTREAM_UNAVAILABLE',

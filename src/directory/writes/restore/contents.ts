@@ -6,10 +6,11 @@ import type { GroupRecord, Past } from '../../../model/history.js';
 import type { Leavers } from '../../../model/leavers.js';
 import { bareGroup } from '../../../model/resources.js';
 import type { Restorations } from '../../../model/restorations.js';
+import type { Reach } from '../../../model/store.js';
 import type { JoiningMember } from '../../../model/writes.js';
 
 export interface RestoreStore {
-  past: Past;
+  past: Past & Reach;
   restorations: Restorations;
   expiries: Expiries;
   leavers: Leavers;

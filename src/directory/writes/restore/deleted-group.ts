@@ -11,6 +11,7 @@ import type { Attempt, Restoration } from '../../../model/restorations.js';
 import type { GroupDraft, JoiningMember } from '../../../model/writes.js';
 import type { Directory } from '../../directory.js';
 import { inOwnAccount, outcomeOf, refused } from '../../outcome.js';
+import { assertReaches } from '../../reads/history.js';
 import { livingGroups } from '../../reads/living-groups.js';
 import { provisionerOf } from '../provisioner.js';
 import { applyPlan } from './apply-plan.js';
@@ -91,6 +92,7 @@ export class DeletedGroupRestore {
 
   private async create(replacing: Restoration | undefined): Promise<RestoreOutcome> {
     const { directory, store, record } = this;
+    if (this.at !== undefined) assertReaches(store.past, record, this.at, 'this group');
     const asOf = this.at ?? Math.min(Date.now(), this.lastMoment);
     const had = await this.contents(asOf);
     const plan = await planRestore(directory, had, undefined, this.lineages.currentId);

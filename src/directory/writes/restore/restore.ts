@@ -5,6 +5,7 @@ import type { GroupEditor } from '../../../model/source.js';
 import type { StoreView } from '../../../model/store.js';
 import type { Directory } from '../../directory.js';
 import { endingOf, itemErrors, refused, reportingErrors } from '../../outcome.js';
+import { assertReaches } from '../../reads/history.js';
 import { groupExists } from '../../reads/living-groups.js';
 import { InputCheck, type Maybe } from '../input-check.js';
 import { checkMaxRemovals, refusedForRemovals } from '../membership.js';
@@ -89,6 +90,7 @@ async function restoreInTurn(
     throw badTime('The directory still shows this group, so `at` must say how far to go back.');
   const record = known ?? (await past.groups([group.id])).get(group.id);
   if (!record) throw badTime('The history does not know this group yet.');
+  assertReaches(past, record, at, 'this group');
   const lineages = new Lineages(await restorations.all());
   const had = await contentsAt(store, await lineages.recordAt(past, record, at), at);
   const plan = await planRestore(directory, had, snapshot, lineages.currentId);

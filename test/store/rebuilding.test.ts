@@ -1,0 +1,137 @@
+// The history while the mirror is being read anew, and has no feed. A new token starts it afresh, as a lost Redis does.
+import { describe, expect, test } from '@jest/globals';
+import { brief, moment, numberedWrite, originOf, serveHistory } from '../support/history.js';
+import { QUIET } from '../support/mirror.js';
+import * as op from '../support/operations.js';
+import { freshDatabaseUrl, onPostgres, onServer, openStore, run } from '../support/store.js';
+import { asMembers, gate, sorted, startDirectory, until } from '../support/world.js';
+
+const RESTORE = `mutation ($id: ID!, $at: DateTime) {
+  restoreGroup(id: $id, at: $at) { group { id } userErrors { code message } }
+}`;
+
+/** Team held Ann, Bo and Cy. The sweep after the restart waits at `stall` until `finishSweep`. */
+async function startRebuilding({ stall, size = 3, inDowntime = undefined }) {
+  const directory = await startDirectory();
+  const [di, ann, ...rest] = directory.addUsers(size + 1);
+  const id = directory.addGroup('Team', [ann, ...rest]);
+  // A second page of groups, so that a sweep can stall with the first in the mirror.
+  const crowd = directory.addUsers(8);
+  for (let number = 0; number < 100; number++)
+    directory.addGroup(`Other ${number}`, crowd, [], {
+      id: `ffffffff-ffff-4fff-8fff-${String(number).padStart(12, '0')}`,
+    });
+  const DATABASE_URL = await freshDatabaseUrl();
+  async function start(secret) {
+    if (onPostgres && secret !== 'first') await onServer(DATABASE_URL, 'delete from leases');
+    const credential = { WEBEX_ORG_ID: '', SCIM_TOKEN: `${secret}_cluster_${directory.orgId}` };
+    return serveHistory(directory, { ...QUIET, DATABASE_URL, SCIM_READ_LAG_SECONDS: '0', ...credential });
+  }
+  const first = await start('first');
+  await first.caughtUp();
+  await first.end('SIGTERM');
+  inDowntime?.(directory.store.groups.get(id).members, { ann, di });
+
+  const sweep = gate();
+  let isStalled = false;
+  directory.proxy.on(/^GET \/(Users|Groups)$/, async (call, forward) => {
+    if (!call.query.filter && stall(call)) await ((isStalled = true), sweep.opened);
+    return forward();
+  });
+  const gateway = await start('second');
+  await until(() => isStalled);
+  async function finishSweep(running) {
+    sweep.open();
+    await running.warm();
+    await running.caughtUp();
+  }
+  return { ...directory, gateway, start, finishSweep, id, ann, di, rest };
+}
+
+describe.each([
+  ['before the sweep has read the group', ({ path }) => path.endsWith('/Users')],
+  ['after it has', ({ path, query }) => path.endsWith('/Groups') && Number(query.startIndex) > 1],
+])('%s', (_, stall) => {
+  test.each([3, 600])('writes to a group of %i are recorded at once, and once', async (size) => {
+    const { gateway, start, finishSweep, id, ann, di } = await startRebuilding({ stall, size });
+    const writes = [
+      [op.ADD, di, 'MEMBER_ADDED'],
+      [op.REMOVE, di, 'MEMBER_REMOVED'],
+      [op.REMOVE, ann, 'MEMBER_REMOVED'],
+    ];
+    for (const [number, [mutation, member]] of writes.entries())
+      await gateway.post(mutation, { id, members: asMembers([member]) }, numberedWrite(number).headers);
+    const events = await gateway.events();
+    expect(events.map((event) => [brief(event), originOf(event)])).toEqual(
+      writes.map(([, member, kind], number) => [[kind, id, member], numberedWrite(number).origin]),
+    );
+    expect(await gateway.membersAt(id, events[1].notBefore)).toContain(di);
+
+    await gateway.end('SIGKILL');
+    const next = await start('second');
+    await finishSweep(next);
+    expect(await next.events()).toEqual(events);
+  });
+
+  test('a deleted group comes back as the deletion found it', async () => {
+    const inDowntime = (members, { ann, di }) => members.set(di, 'user').delete(ann);
+    const { gateway, finishSweep, memberIds, id, di, rest } = await startRebuilding({ stall, inDowntime });
+    await gateway.one(op.DELETE, { id });
+    await finishSweep(gateway);
+    const { group, userErrors } = await gateway.one(RESTORE, { id });
+    expect([userErrors, memberIds(group.id)]).toEqual([[], sorted([di, ...rest])]);
+  });
+
+  test('a bad sync can be taken back at once, but to no time after the last look', async () => {
+    const inDowntime = (members, { ann, di }) => members.set(di, 'user').delete(ann);
+    const { gateway, memberIds, id, di, rest } = await startRebuilding({ stall, inDowntime });
+    const { errors } = await gateway.post(RESTORE, { id, at: await moment() });
+    expect(errors).toMatchObject([
+      { extensions: { code: 'UPSTREAM_UNAVAILABLE' }, message: expect.stringContaining('only up to') },
+    ]);
+
+    await gateway.one(op.SYNC, { id, members: asMembers([rest[0]]) });
+    const { notBefore: at } = (await gateway.events()).find(({ cause }) => cause === 'GATEWAY');
+    expect((await gateway.one(RESTORE, { id, at })).userErrors).toEqual([]);
+    expect(memberIds(id)).toEqual(sorted([di, ...rest]));
+  });
+});
+
+test('a group that is made and deleted meanwhile can be restored', async () => {
+  const { gateway, finishSweep, memberIds, ann } = await startRebuilding({ stall: () => true });
+  const input = { displayName: 'Brief', members: asMembers([ann]) };
+  const { id } = (await gateway.one(op.CREATE, { input })).group;
+  await gateway.one(op.DELETE, { id });
+  await finishSweep(gateway);
+  expect((await gateway.events()).map(brief)).toEqual([
+    ['GROUP_CREATED', id],
+    ['MEMBER_ADDED', id, ann],
+    ['MEMBER_REMOVED', id, ann],
+    ['GROUP_DELETED', id],
+  ]);
+  expect(memberIds((await gateway.one(RESTORE, { id })).group.id)).toEqual([ann]);
+});
+
+test('where storing the first sweep was cut short, every notBefore can still be asked about', async () => {
+  const directory = await startDirectory();
+  const [ann, ...others] = directory.addUsers(5);
+  const ids = ['One', 'Two'].map((name) => directory.addGroup(name, [ann, ...others]));
+  const DATABASE_URL = await freshDatabaseUrl();
+  async function alter(statement) {
+    const identity = { baseUrl: directory.settings.SCIM_BASE_URL, orgId: directory.orgId };
+    const database = await openStore(DATABASE_URL, { directory: identity });
+    await run(database, statement, 'write').finally(database.close);
+  }
+  await alter('create unique index room_for_one on groups (was_created)');
+  const first = await serveHistory(directory, { ...QUIET, DATABASE_URL });
+  await until(() => first.run.stdout.includes('nothing can be recorded'));
+  await first.end('SIGTERM');
+  await alter('drop index room_for_one');
+
+  for (const id of ids) directory.store.groups.get(id).members.delete(ann);
+  const gateway = await serveHistory(directory, { DATABASE_URL, MIRROR_REFRESH_SECONDS: '2' });
+  await gateway.caughtUp();
+  await until(async () => (await gateway.events()).length === ids.length);
+  for (const { groupId, notBefore } of await gateway.events())
+    expect(await gateway.membersAt(groupId, notBefore)).toContain(ann);
+});

@@ -37,6 +37,8 @@ export interface News {
   at: number;
   /** This is the first look at the group, or at its members, so what it finds is no change. */
   isFirstLook?: 'group' | 'members';
+  /** It may not show who joined or left after this time, so they stay as they are stored. */
+  laggedSince?: number;
 }
 
 /** A write that has not yet said what it changed may be behind this news. */
@@ -118,7 +120,11 @@ export class GroupRecorder {
   /** One event for each write that has a part in it, and one for the rest. */
   private async update(record: RecordedGroup, seen: GroupState): Promise<void> {
     const state = stateAfter(record.state, seen);
-    const changes = changesBetween(record.state, seen);
+    // A create that got no reply is known as it was sent. What the directory added to it then is no change.
+    const isAsCreated = record.wasCreated && record.stateFrom === record.knownFrom;
+    const changes = changesBetween(record.state, seen).filter(
+      ({ name, before }) => !(isAsCreated && name === 'provisionSource' && before === null),
+    );
     const since = record.stateFrom;
     record.state = state;
     if (changes.length === 0) return;
@@ -142,14 +148,17 @@ export class GroupRecorder {
     const named = changes.map(({ member }) => member);
     // The joins of a first look are known to be new, and are most of what is ever recorded, so they skip this read.
     const isOnlyJoins = news.isFirstLook && changes.every(({ kind }) => kind === 'MEMBER_ADDED');
-    for (const membership of await step.memberships(record.id, isOnlyJoins ? [] : idsOf(named), news.seenAt))
+    const { laggedSince = Infinity } = news;
+    const since = Math.min(news.seenAt, laggedSince);
+    for (const membership of await step.memberships(record.id, isOnlyJoins ? [] : idsOf(named), since))
       latest.set(memberKey(membership), membership);
 
     const real = changes.flatMap(({ kind, member }) => {
       const last = latest.get(memberKey(member));
       const joins = kind === 'MEMBER_ADDED';
       const isMember = last !== undefined && last.to === undefined;
-      if (joins === isMember) return [];
+      const mayLag = last && (last.to ?? last.from) > Math.max(laggedSince, record.membersKnownFrom ?? 0);
+      if (joins === isMember || mayLag) return [];
       const display = member.display ?? this.nameOf(member) ?? last?.display;
       return { kind, joins, member: { ...member, display } };
     });

@@ -6,26 +6,32 @@
 // news never replaces newer. A group that fails either test stays as it is, and is tried again after each sweep.
 import type { EarlyWrite } from '../mirror/early-writes.js';
 import type { Moment } from '../mirror/moment.js';
+import { whichExist } from '../mirror/survey.js';
 import { isTimeToYield, runInSteps, type Steps } from '../model/steps.js';
 import type { Change } from '../model/changes.js';
 import { DirectoryError, rethrowUnlessDirectoryError } from '../model/errors.js';
 import { changesBetween, stateOf } from '../model/group-state.js';
+import { idsOf } from '../model/lists.js';
+import { inferTypes } from '../model/member-types.js';
 import type { RecordedGroup, Recording } from '../model/recording.js';
-import { memberKey, type Member } from '../model/resources.js';
-import type { ReadSource } from '../model/source.js';
+import { memberKey, type Group, type Member, type User } from '../model/resources.js';
+import type { Found, ReadSource } from '../model/source.js';
 import type { News } from './events.js';
 
-export interface Reconciliation {
+export interface Evidence {
   recording: Recording;
+  lagMs: number;
+  openDirectory: () => ReadSource;
+}
+
+interface Reconciliation extends Evidence {
   moment: Moment;
   /** Nothing was recorded before. */
   isFirst: boolean;
-  lagMs: number;
-  openDirectory(): ReadSource;
 }
 
 export interface Difference {
-  news?: Pick<News, 'group' | 'isUnread' | 'changes' | 'isFirstLook'>;
+  news?: Pick<News, 'group' | 'isUnread' | 'changes' | 'isFirstLook' | 'laggedSince'>;
   /** The store and the mirror will still differ. */
   isBehind: boolean;
 }
@@ -46,7 +52,8 @@ export async function differenceOf(reconciliation: Reconciliation, groupId: stri
   if (!hasOtherState && joining.length + leaving.size === 0 && (isUnread || !isFirstLook))
     return { isBehind: isUnread };
   const readAt = held?.readAt ?? moment.groupsReadAt;
-  if (stored && mayBeOlderNews(stored, readAt, lagMs)) return { isBehind: true };
+  const mayBeOlderNews = stored && stored.changedAt > stored.knownFrom && readAt < stored.changedAt + lagMs;
+  if (mayBeOlderNews) return { isBehind: true };
 
   const missing = leaving.size;
   if (!held || missing > 0) {
@@ -65,32 +72,64 @@ export async function differenceOf(reconciliation: Reconciliation, groupId: stri
   };
 }
 
-/**
- * How the store differs from what one write saw or did. Undefined where that is too little to go by, and the group
- * must wait for the sweep. From `noticedFrom` on, the mirror has known the writes that a read may not show yet.
- */
+/** Undefined where the write tells too little, and the group must wait for the sweep. */
 export async function newsOfEarlyWrite(
-  recording: Recording,
+  { recording, lagMs, openDirectory }: Evidence,
   write: EarlyWrite,
-  { lagMs, noticedFrom }: { lagMs: number; noticedFrom: number },
 ): Promise<Difference['news']> {
-  const { groupId, isGone } = write;
+  const { groupId, kind, group, added } = write;
   const stored = await recording.group(groupId);
-  const mayLag = stored && stored.changedAt < noticedFrom && mayBeOlderNews(stored, write.at, lagMs);
-  const { group, members }: Partial<EarlyWrite> = mayLag ? {} : write;
-  if (!stored || stored.deletedAt !== undefined)
-    return group && members && { group, changes: changesOf(groupId, members, [], false) };
-  if (stored.membersKnownFrom === undefined) return undefined;
+  const isLiving = stored !== undefined && stored.deletedAt === undefined;
+  const present = isLiving ? await storedMembers(recording, groupId) : new Map<string, Member>();
+  const listed =
+    write.members &&
+    (await typed(
+      write.members,
+      [...added, ...present.values()].filter(({ type }) => type !== 'UNKNOWN'),
+      openDirectory(),
+    ));
+  if (isLiving ? stored.membersKnownFrom === undefined : !group || !listed) return undefined;
 
-  const present = await storedMembers(recording, groupId);
-  const joining = await runInSteps(takeOut(present, members ?? write.added));
   const removedIds = new Set(write.removedIds);
-  const leaving = [...present.values()].filter(({ id }) => isGone || members || removedIds.has(id));
-  return { group, changes: changesOf(groupId, joining, leaving, isGone) };
+  if (kind !== 'found') {
+    const staying = (listed ?? []).filter(({ id }) => !removedIds.has(id));
+    const joining = await runInSteps(takeOut(present, staying.concat(added)));
+    const leaving = [...present.values()].filter(
+      ({ id }) => kind === 'deleted' || listed || removedIds.has(id),
+    );
+    return { group, changes: changesOf(groupId, joining, leaving, kind === 'deleted') };
+  }
+
+  // The mirror that knew which writes a read may not show yet is gone, so the store's own times stand in.
+  const laggedSince = write.at - lagMs;
+  if (stored?.deletedAt !== undefined && stored.deletedAt > laggedSince) return undefined;
+  const fieldsMayLag = isLiving && stored.stateFrom > Math.max(stored.knownFrom, laggedSince);
+  const namedIds = new Set([...removedIds, ...idsOf(added)]);
+  const unnamed = (members: Member[]): Member[] => members.filter(({ id }) => !namedIds.has(id));
+  const joining = await runInSteps(takeOut(present, listed ?? []));
+  const changes = changesOf(groupId, unnamed(joining), listed ? unnamed([...present.values()]) : [], false);
+  return { group: fieldsMayLag ? undefined : group, changes, laggedSince };
 }
 
-function mayBeOlderNews({ changedAt, knownFrom }: RecordedGroup, readAt: number, lagMs: number): boolean {
-  return changedAt > knownFrom && readAt < changedAt + lagMs;
+/** Undefined if a look-up fails, since the history cannot take a type back. */
+async function typed(members: Member[], known: Member[], source: ReadSource): Promise<Member[] | undefined> {
+  const knownTypes = new Map(known.map(({ id, type }) => [id, type]));
+  const find =
+    (type: Member['type'], read: (ids: string[]) => Promise<Found<User | Group>[]>) =>
+    async (ids: string[]) => {
+      const found = await whichExist(
+        ids.filter((id) => !knownTypes.has(id)),
+        read,
+      );
+      return (id: string) => knownTypes.get(id) === type || found.has(id);
+    };
+  const withTypes = await inferTypes(
+    members,
+    source.rules.memberTypes,
+    find('USER', (ids) => source.usersByIds(ids, false)),
+    find('GROUP', (ids) => source.groupsByIds(ids, false)),
+  ).catch(rethrowUnlessDirectoryError);
+  return withTypes instanceof DirectoryError ? undefined : withTypes;
 }
 
 async function storedMembers(recording: Recording, groupId: string): Promise<Map<string, Member>> {

@@ -17,9 +17,10 @@ import { DirectoryError } from '../model/errors.js';
 import { chunked } from '../model/lists.js';
 import { CHANGES_PER_STEP, type Head, type Place, type Recording } from '../model/recording.js';
 import { memberKey, type Member } from '../model/resources.js';
+import type { ReadSource } from '../model/source.js';
 import type { ClaimQueue } from './claim-queue.js';
 import { AwaitsClaim, GroupRecorder, type News } from './events.js';
-import { differenceOf, newsOfEarlyWrite } from './reconcile.js';
+import { differenceOf, newsOfEarlyWrite, type Evidence } from './reconcile.js';
 import { ForeignHistory, Tenant } from './tenant.js';
 
 export interface RecorderOptions {
@@ -47,6 +48,8 @@ interface Pinned {
 /** Another replica took the step first. */
 class Overtaken extends Error {}
 
+/** In no feed. After an early write, an older mirror that comes back must reconcile, and not go on where it was. */
+const NO_FEED: FeedPosition = { batch: -1, token: '' };
 const TICK_MS = 250;
 /** After an outage, the time that other replicas get to store the claims that they kept. */
 const CLAIMS_DELAY_MS = 1500;
@@ -68,11 +71,13 @@ export class Recorder {
   private readonly stopping = new AbortController();
 
   private readonly tenant: Tenant;
+  private readonly evidence: Evidence;
 
   constructor(private readonly options: RecorderOptions) {
-    const ownOrganization = (): Promise<string | undefined> =>
-      options.mirror.options.open(this.stopping.signal).organizationId();
-    this.tenant = new Tenant({ ...options, ownOrganization });
+    const { recording, mirror } = options;
+    const openDirectory = (): ReadSource => mirror.options.open(this.stopping.signal);
+    this.evidence = { recording, lagMs: mirror.options.lagMs, openDirectory };
+    this.tenant = new Tenant({ ...options, ownOrganization: () => openDirectory().organizationId() });
   }
 
   /** Call it before the mirror starts. */
@@ -221,13 +226,12 @@ export class Recorder {
   /** Where no history has begun, the first sweep takes them in as part of its first look. */
   private async recordEarlyWrites({ earlyWrites }: MirrorState): Promise<void> {
     const next = (): EarlyWrite | undefined => earlyWrites.firstAfter(this.head.place.earlyWritesUntil);
-    const { recording, mirror } = this.options;
     for (let write; this.head.beginsAt !== undefined && (write = next());) {
-      const { place, lastAt } = this.head;
+      const { lastAt } = this.head;
+      const place = { ...this.head.place, feed: this.head.place.feed && NO_FEED };
       const { groupId, at: observedAt } = write;
       await this.tenant.confirm(place);
-      const times = { lagMs: mirror.options.lagMs, noticedFrom: earlyWrites.firstAt ?? observedAt };
-      const news = await newsOfEarlyWrite(recording, write, times);
+      const news = await newsOfEarlyWrite(this.evidence, write);
       const seenAt = new Map(place.behind).get(groupId) ?? place.seenAt ?? 0;
       const at = Math.max(observedAt, lastAt + 1);
       for (const changes of chunked(news?.changes ?? [], CHANGES_PER_STEP))
@@ -268,15 +272,9 @@ export class Recorder {
   }
 
   private async reconcile({ moment, position, at: observedAt }: Pinned, groupIds: string[]): Promise<void> {
-    const { recording, mirror, credential } = this.options;
+    const { mirror, credential } = this.options;
     const { place, beginsAt, lastAt } = this.head;
-    const reconciliation = {
-      recording,
-      moment,
-      isFirst: beginsAt === undefined,
-      lagMs: mirror.options.lagMs,
-      openDirectory: () => mirror.options.open(this.stopping.signal),
-    };
+    const reconciliation = { ...this.evidence, moment, isFirst: beginsAt === undefined };
     const at = Math.max(observedAt, lastAt + 1);
     const wereBehind = new Map(place.behind);
     const behind: Place['behind'] = [];

@@ -98,7 +98,7 @@ function* applyReads(state: MirrorState, commit: Commit & ReadCommit, changes: C
     if (!held || !members) continue;
     const startsFeedAnew = held.predatesFeed && state.isReady;
     const firstChange = changes.length;
-    yield* editMembers(state, id, members.edit, startsFeedAnew ? [] : changes);
+    yield* editMembers(state, id, members.edit, startsFeedAnew ? [] : changes, state.isReady);
     pending.readAsChanged(id, changes.slice(firstChange));
     update(state, id, { source: members.source, hasOwnOrder: false });
     if (startsFeedAnew) state.feed = new Feed(commit.token);
@@ -109,6 +109,7 @@ function* applyReads(state: MirrorState, commit: Commit & ReadCommit, changes: C
     pending.read(id, startedAt, held !== undefined);
   }
   if (!list) return;
+  state.earlyWrites.trim(at);
   const { readsDue } = state;
   yield* eachInSteps(
     readsDue.keys(),
@@ -143,22 +144,9 @@ function* applyWrite(
   if (held) yield* applyMembers(state, held, write, missed, changes);
   const isBehind = keepsOldVersion || missed.length > 0;
   pending.writeEnded(write, commit, { changes: changes.slice(firstChange), isHeld: !!held, isBehind });
-  if (!state.isReady) noteEarlyWrite(state, write, commit);
-}
-
-/** Call it once the write is applied, which has corrected a reply that lags. */
-function noteEarlyWrite(state: MirrorState, write: WriteEnd, commit: Commit & { kind: 'writeEnded' }): void {
-  const held = state.held.get(write.id);
-  state.earlyWrites.add({
-    groupId: write.id,
-    order: commit.at,
-    at: commit.foundAt ?? commit.at,
-    group: write.group,
-    members: write.members || write.isNew ? held?.members : undefined,
-    added: (write.added ?? []).map((member) => asMember(state, member)),
-    removedIds: write.removed ?? [],
-    isGone: write.isGone ?? false,
-  });
+  if (state.isReady) return;
+  const added = (write.added ?? []).map((member) => asMember(state, member));
+  state.earlyWrites.note(write, added, commit);
 }
 
 /** The reply lists all members, and they are as the write left them. */
@@ -257,7 +245,14 @@ function putGroup(state: MirrorState, group: Group, readAt: number, changes: Cha
   );
 }
 
-function* editMembers(state: MirrorState, id: string, edit: Edit<Member>, changes: Change[]): Steps {
+/** A first sweep leaves its millions of joins out of `changes`. */
+function* editMembers(
+  state: MirrorState,
+  id: string,
+  edit: Edit<Member>,
+  changes: Change[],
+  tellsJoins = true,
+): Steps {
   const { index } = state;
   const { group, members = [] } = state.held.get(id) as HeldGroup;
   const { list, inserted, dropped } = yield* applyEdit(members, edit, (member) => index.share(member));
@@ -272,7 +267,7 @@ function* editMembers(state: MirrorState, id: string, edit: Edit<Member>, change
     // Someone in both lists has only a new name.
     if (leaving.delete(key)) continue;
     index.add(key, group.id);
-    if (state.isReady) changes.push({ kind: 'MEMBER_ADDED', groupId: group.id, member });
+    if (tellsJoins) changes.push({ kind: 'MEMBER_ADDED', groupId: group.id, member });
   }
   for (const [key, member] of leaving) {
     index.remove(key, group.id);

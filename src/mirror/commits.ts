@@ -32,6 +32,8 @@ export interface WriteEnd {
   group?: Group;
   /** All of them, where the directory showed that. */
   members?: Member[];
+  /** In place of `members`, for the history alone, where a mirror that is not ready could not type them all. */
+  untypedMembers?: Member[];
   added?: MemberReference[];
   removed?: string[];
   isNew?: boolean;

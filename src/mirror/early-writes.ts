@@ -2,49 +2,71 @@
 //
 // Redis is lost, and the sweep that rebuilds the mirror takes half an hour. Meanwhile the gateway removes Ann from
 // Team, and then deletes Team. From the finished mirror the history would learn only that Team is gone, and a
-// restore would bring Ann back. So these writes are kept for the recorder. The invariant: each holds only what
-// its write saw or did. A first sweep has nothing to check its lists against, so those are left to reconciling.
+// restore would bring Ann back. So these writes are kept for the recorder. If the reply also shows that Bo has
+// joined elsewhere, that goes first and by itself, or taking the write back would remove him.
+//
+// The invariant: each holds only what its write saw or did. A first sweep has nothing to check its lists against,
+// so those are left to reconciling.
 import type { Group, Member } from '../model/resources.js';
+import type { WriteEnd } from './commits.js';
 
 export interface EarlyWrite {
   groupId: string;
-  /** The time of its commit, or just after that of the write before. No two are equal. */
+  /** The time of its commit, or just after that of the one before. No two are equal. */
   order: number;
   /** When the group stood like this. */
   at: number;
+  /** What the write `found` may lag, and says nothing of `added` and `removedIds`. */
+  kind: 'found' | 'changed' | 'deleted';
   group?: Group;
-  /** All of them, where the directory showed that. Otherwise `added` and `removedIds` are all that is known. */
+  /** All of them, where the directory showed that. They may be untyped. */
   members?: Member[];
   added: Member[];
   removedIds: string[];
-  isGone: boolean;
 }
 
 /** In members. Writes are recorded within moments, unless the store is away. */
-const KEPT_SIZE = 1_000_000;
+const KEPT_SIZE = 300_000;
 const SIZE_OF_GROUP = 100;
+const KEPT_MS = 86_400_000;
 
 /** They follow from the journal's entries. A snapshot leaves them out. */
 export class EarlyWrites {
+  lastOrder = 0;
   private readonly writes: EarlyWrite[] = [];
   private size = 0;
-  /** Of the first write, even when that is no longer kept. */
-  firstAt?: number;
 
-  get lastOrder(): number {
-    return this.writes.at(-1)?.order ?? 0;
-  }
-
-  add(write: EarlyWrite): void {
-    this.firstAt ??= write.at;
-    this.writes.push({ ...write, order: Math.max(write.order, this.lastOrder + 1) });
-    this.size += sizeOf(write);
-    while (this.size > KEPT_SIZE && this.writes.length > 1)
-      this.size -= sizeOf(this.writes.shift() as EarlyWrite);
+  /** `added`: those of the write, with their names. */
+  note(write: WriteEnd, added: Member[], { at, foundAt }: { at: number; foundAt?: number }): void {
+    const { id: groupId, group, removed: removedIds = [] } = write;
+    const members = write.members ?? write.untypedMembers;
+    const add = (kind: EarlyWrite['kind'], seen: Pick<EarlyWrite, 'group' | 'members'>): void => {
+      this.lastOrder = Math.max(at, this.lastOrder + 1);
+      const early = { groupId, order: this.lastOrder, at: foundAt ?? at, kind, added, removedIds, ...seen };
+      this.writes.push(early);
+      this.size += sizeOf(early);
+    };
+    if (foundAt !== undefined) add('found', { group, members });
+    else if (write.isGone) add('deleted', {});
+    else if (write.isNew) add('changed', { group, members: members ?? [] });
+    else if (write.isRewrite) add('changed', { group, members });
+    else {
+      const isAboutMembers = added.length + removedIds.length > 0;
+      add('found', { group: isAboutMembers ? group : undefined, members });
+      add('changed', { group: isAboutMembers ? undefined : group });
+    }
+    this.trim(at);
   }
 
   firstAfter(order = 0): EarlyWrite | undefined {
     return this.writes[this.writes.findLastIndex((write) => write.order <= order) + 1];
+  }
+
+  trim(now: number): void {
+    for (let oldest; (oldest = this.writes[0]); this.writes.shift()) {
+      if (this.size - sizeOf(oldest) < KEPT_SIZE && now - oldest.at <= KEPT_MS) break;
+      this.size -= sizeOf(oldest);
+    }
   }
 }
 

@@ -52,19 +52,23 @@ export class Replica {
 
   /** False when the commit may be lost. */
   async commit(action: Action): Promise<boolean> {
-    const { journal } = this;
+    const { journal, state } = this;
     if (action.kind === 'writeEnded')
       this.ownWritesLagUntil = Math.max(this.ownWritesLagUntil, action.lagUntil);
     if (!journal) return this.enqueue(() => this.apply(stamped(action))).then(() => true);
     const commit = stamped(action);
     const text = JSON.stringify(commit);
+    const isOwnWrite = action.kind === 'writeBegan' || action.kind === 'writeEnded';
     this.ownCommits.set(text, commit);
     try {
       if (await journal.append(text)) return await this.catchUp();
+      // If the journal was lost, catching up begins a new one. A write, unlike a read, fits any state.
+      const isNewJournal = isOwnWrite && (await this.catchUp()) && this.state !== state;
+      if (isNewJournal && (await journal.append(text))) return await this.catchUp();
     } finally {
       this.ownCommits.delete(text);
     }
-    if (action.kind === 'writeBegan' || action.kind === 'writeEnded') {
+    if (isOwnWrite) {
       this.mayHaveMissedWrites = true;
       // A Redis that is full still deletes, and the other replicas must not go on without this write.
       await journal.clear();

@@ -257,7 +257,7 @@ async function lostBy(before: Member[], edit: Edit<Member>): Promise<Member[]> {
 }
 
 /** What the credential may not read counts as absent, as it does live. Any other failure is thrown. */
-async function whichExist(
+export async function whichExist(
   ids: string[],
   read: (batch: string[]) => Promise<Found<User | Group>[]>,
 ): Promise<Set<string>> {

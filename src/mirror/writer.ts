@@ -144,7 +144,13 @@ function withSettledTypes(state: MirrorState, end: WriteEnd): WriteEnd {
   const isStranger = ({ id, untyped }: Member): boolean =>
     untyped && !state.users.has(id) && !state.knowsGroup(id) && !state.index.latestForm(id);
   if (!end.members?.some(isStranger)) return end;
-  return { ...end, members: undefined, needsRead: true, isUncertain: end.isUncertain || end.isRewrite };
+  return {
+    ...end,
+    members: undefined,
+    untypedMembers: state.isReady ? undefined : end.members,
+    needsRead: true,
+    isUncertain: end.isUncertain || end.isRewrite,
+  };
 }
 
 /** With no `ids`, the write was a create. */

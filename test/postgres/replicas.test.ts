@@ -2,13 +2,13 @@
 import { join } from 'node:path';
 import { describe, expect, jest, test } from '@jest/globals';
 import { brief, ELSEWHERE, moment, numberedWrite, originOf, serveHistory } from '../support/history.js';
-import { BUSY } from '../support/mirror.js';
+import { BUSY, QUIET } from '../support/mirror.js';
 import * as op from '../support/operations.js';
-import { DROP } from '../support/proxy.js';
+import { DROP, hang } from '../support/proxy.js';
 import { startReceiver } from '../support/receiver.js';
 import { redisOnFreePort } from '../support/redis.js';
 import { freshDatabaseUrl, freshFolder } from '../support/store.js';
-import { asMembers, codesOf, idsOf, sorted, startDirectory, times, until } from '../support/world.js';
+import { asMembers, codesOf, gate, idsOf, sorted, startDirectory, times, until } from '../support/world.js';
 
 jest.setTimeout(120_000);
 
@@ -203,6 +203,18 @@ describe.each([
     await expectWholeHistory(...replicas);
   });
 
+  test('when Redis is flushed during a sweep, with writes that undo each other', async () => {
+    const { replicas, groups, people, proxy, toggle, expectWholeHistory, flushRedis } = await start();
+    for (const follower of replicas.slice(1)) await follower.end('SIGTERM');
+    const [stalled, sweep] = [gate(), gate()];
+    proxy.on(/GET \/Users$/, async (_, forward) => (stalled.open(), await sweep.opened, forward()));
+    await stalled.opened;
+    await flushRedis();
+    for (let turn = 0; turn < 2; turn++) await toggle(replicas[0], groups[0], people[0]);
+    sweep.open();
+    await expectWholeHistory(replicas[0]);
+  });
+
   test('with no false removal, when the first sweeps after a flush lack a group and empty another', async () => {
     const { replicas, groups, people, proxy, toggleOutside, expectWholeHistory, flushRedis } = await start();
     let isWrong = true;
@@ -222,4 +234,30 @@ describe.each([
     isWrong = false;
     await expectWholeHistory(...replicas);
   });
+});
+
+test('going back to an old token and its mirror takes in what was written under the new one', async () => {
+  const directory = await startDirectory();
+  const [ann, bo] = directory.addUsers(2);
+  const id = directory.addGroup('Team', [ann]);
+  const { url: REDIS_URL, startRedis } = await redisOnFreePort();
+  await startRedis();
+  const settings = { REDIS_URL, DATABASE_URL: await freshDatabaseUrl(), WEBEX_ORG_ID: '' };
+  const start = (secret, pace) =>
+    serveHistory(directory, { ...settings, ...pace, SCIM_TOKEN: `${secret}_cluster_${directory.orgId}` });
+  const old = await start('old', QUIET);
+  await old.caughtUp();
+  await old.end('SIGTERM');
+
+  directory.proxy.on(/GET \/Users$/, hang);
+  const renewed = await start('new', QUIET);
+  await renewed.one(op.ADD, { id, members: asMembers([bo]) });
+  expect(await renewed.events()).toHaveLength(1);
+  await renewed.end('SIGTERM');
+  directory.proxy.heal();
+  directory.store.groups.get(id).members.delete(bo);
+
+  const back = await start('old', BUSY);
+  await until(async () => (await back.events().catch(() => [])).length > 1);
+  expect((await back.events()).map(brief)).toEqual([true, false].map((joins) => [kindOf(joins), id, bo]));
 });

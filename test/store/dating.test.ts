@@ -2,10 +2,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, test } from '@jest/globals';
 import { BUSY, QUIET, startMirror } from '../support/mirror.js';
-import { ADD, REMOVE, REPLACE, SYNC } from '../support/operations.js';
+import { ADD, CREATE_MANY, REMOVE, REPLACE, SYNC } from '../support/operations.js';
 import { startQuirkyDirectory } from '../support/quirky-directory.js';
 import { freshDatabaseUrl } from '../support/store.js';
-import { asMembers, gate, idsOf, sorted, startDirectory, until } from '../support/world.js';
+import { asMembers, gate, idsOf, sorted, startDirectory, times, until } from '../support/world.js';
 
 const EVENTS = `{ groupHistory(first: 100) {
   nodes { kind member { id } fields { name before after } at notBefore cause }
@@ -177,3 +177,11 @@ test.each([true, false])(
     expect(await membersAt(id, found.at)).toEqual([ann]);
   },
 );
+
+test('what the directory adds to groups that were created in bulk is no change', async () => {
+  const { one, events, swept } = await startHistory(await startDirectory(), BUSY);
+  await one(CREATE_MANY, { inputs: times(5, (index) => ({ displayName: `Team ${index}` })) });
+  await sleep(250);
+  await swept();
+  expect((await events()).map(({ kind }) => kind)).toEqual(times(5, () => 'GROUP_CREATED'));
+});

@@ -3,6 +3,7 @@ import { describe, expect, test } from '@jest/globals';
 import { brief, moment, numberedWrite, originOf, serveHistory } from '../support/history.js';
 import { QUIET } from '../support/mirror.js';
 import * as op from '../support/operations.js';
+import { startQuirkyDirectory } from '../support/quirky-directory.js';
 import { freshDatabaseUrl, onPostgres, onServer, openStore, run } from '../support/store.js';
 import { asMembers, gate, sorted, startDirectory, until } from '../support/world.js';
 
@@ -11,7 +12,7 @@ const RESTORE = `mutation ($id: ID!, $at: DateTime) {
 }`;
 
 /** Team held Ann, Bo and Cy. The sweep after the restart waits at `stall` until `finishSweep`. */
-async function startRebuilding({ stall, size = 3, inDowntime = undefined }) {
+async function startRebuilding({ stall, size = 3, inDowntime = undefined, beforeStop = undefined, lag = 0 }) {
   const directory = await startDirectory();
   const [di, ann, ...rest] = directory.addUsers(size + 1);
   const id = directory.addGroup('Team', [ann, ...rest]);
@@ -25,10 +26,11 @@ async function startRebuilding({ stall, size = 3, inDowntime = undefined }) {
   async function start(secret) {
     if (onPostgres && secret !== 'first') await onServer(DATABASE_URL, 'delete from leases');
     const credential = { WEBEX_ORG_ID: '', SCIM_TOKEN: `${secret}_cluster_${directory.orgId}` };
-    return serveHistory(directory, { ...QUIET, DATABASE_URL, SCIM_READ_LAG_SECONDS: '0', ...credential });
+    return serveHistory(directory, { ...QUIET, DATABASE_URL, SCIM_READ_LAG_SECONDS: lag, ...credential });
   }
   const first = await start('first');
   await first.caughtUp();
+  await beforeStop?.(first, { id, ann, di });
   await first.end('SIGTERM');
   inDowntime?.(directory.store.groups.get(id).members, { ann, di });
 
@@ -95,6 +97,73 @@ describe.each([
     expect((await gateway.one(RESTORE, { id, at })).userErrors).toEqual([]);
     expect(memberIds(id)).toEqual(sorted([di, ...rest]));
   });
+
+  test('taking back a removal leaves what its reply showed to have changed elsewhere', async () => {
+    const inDowntime = (members, { ann, di }) => members.set(di, 'user').delete(ann);
+    const { gateway, memberIds, id, di, rest } = await startRebuilding({ stall, inDowntime });
+    await gateway.one(op.REMOVE, { id, members: asMembers([rest[0]]) });
+    const { notBefore: at } = (await gateway.events()).find(({ cause }) => cause === 'GATEWAY');
+    await gateway.one(RESTORE, { id, at });
+    expect(memberIds(id)).toEqual(sorted([di, ...rest]));
+  });
+});
+
+test('someone who is removed and put back by a replacement stays', async () => {
+  const { gateway, id, ann, di, rest } = await startRebuilding({ stall: () => true, lag: 30 });
+  await gateway.one(op.REMOVE, { id, members: asMembers([ann]) });
+  await gateway.one(op.REPLACE, { id, input: { displayName: 'Team', members: asMembers([ann, ...rest]) } });
+  await gateway.one(op.ADD, { id, members: asMembers([di]) });
+  expect((await gateway.events()).map(brief)).toEqual([
+    ['MEMBER_REMOVED', id, ann],
+    ['MEMBER_ADDED', id, ann],
+    ['MEMBER_ADDED', id, di],
+  ]);
+});
+
+test("replies that lag behind the old mirror's last write do not undo it", async () => {
+  async function beforeStop(gateway, { id, di }) {
+    await gateway.one(op.ADD, { id, members: asMembers([di]) });
+    await gateway.caughtUp();
+  }
+  const inDowntime = (members, { di }) => members.delete(di);
+  const { gateway, id, di, rest } = await startRebuilding({
+    stall: () => true,
+    lag: 30,
+    beforeStop,
+    inDowntime,
+  });
+  for (const person of rest) await gateway.one(op.REMOVE, { id, members: asMembers([person]) });
+  expect((await gateway.events()).map(brief)).toEqual([
+    ['MEMBER_ADDED', id, di],
+    ...rest.map((person) => ['MEMBER_REMOVED', id, person]),
+  ]);
+});
+
+test('where members have no type, a replacement is recorded with their types', async () => {
+  const directory = await startQuirkyDirectory({ untypedMembers: true });
+  const [ann, bo, cy] = directory.addUsers(3);
+  const [inner] = ['Inner', 'Second', 'Third'].map((name) => directory.addGroup(name, [ann, bo, cy]));
+  const id = directory.addGroup('Team', [ann, bo]);
+  const settings = { ...QUIET, DATABASE_URL: await freshDatabaseUrl() };
+  const first = await serveHistory(directory, settings);
+  await first.caughtUp();
+  await first.end('SIGTERM');
+
+  const sweep = gate();
+  directory.proxy.on(/^GET \/Users$/, async (_, forward) => (await sweep.opened, forward()), 1);
+  directory.proxy.reset();
+  const gateway = await serveHistory(directory, { ...settings, SCIM_TOKEN: 'second' });
+  await until(() => directory.proxy.calls.some(({ path }) => path.endsWith('/Users')));
+  const members = [...asMembers([bo, cy]), { id: inner, type: 'GROUP' }];
+  await gateway.one(op.REPLACE, { id, input: { displayName: 'Team', members } });
+  await gateway.one(op.DELETE, { id });
+  sweep.open();
+  await gateway.caughtUp();
+  const { group } = await gateway.one(RESTORE, { id });
+  const { nodes } = (await gateway.one(op.MEMBERS, { id: group.id })).members;
+  expect(sorted(nodes.map(({ id, type }) => `${type} ${id}`))).toEqual(
+    sorted([`GROUP ${inner}`, `USER ${bo}`, `USER ${cy}`]),
+  );
 });
 
 test('a group that is made and deleted meanwhile can be restored', async () => {

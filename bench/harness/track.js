@@ -42,10 +42,10 @@ export async function openTrack(options) {
     },
 
     /** Each round starts with another entrant, so that drift in the machine favours none. */
-    async interleave(entrants, takeTurn) {
+    async interleave(entrants, takeTurn, rounds = options.rounds) {
       const results = entrants.map(() => []);
-      for (let round = 0; round < options.rounds; round++) {
-        console.error(`  round ${round + 1} of ${options.rounds}`);
+      for (let round = 0; round < rounds; round++) {
+        console.error(`  round ${round + 1} of ${rounds}`);
         for (let turn = 0; turn < entrants.length; turn++) {
           const index = (round + turn) % entrants.length;
           results[index].push(await takeTurn(entrants[index]));

@@ -16,6 +16,8 @@ const STORED = { DATABASE_URL: `file:${FILE}`, MIRROR: '', MIRROR_POLL_SECONDS: 
 const EVENTS_PER_PERSON = 4;
 const SAMPLES = 20;
 const PAGE = 100;
+/** A machine's speed can drift by a quarter within seconds, so a loss of a tenth shows only in many short pairs. */
+const PAIRS = 40;
 const RECORDING_LIMIT_MS = 1_800_000;
 
 const removeFile = () =>
@@ -120,17 +122,17 @@ async function exchangesOf(server, questions) {
 }
 
 async function mirrorRates(track, servers, organization) {
-  const { connections, seconds } = track.options;
+  const { connections } = track.options;
   const questions = membershipChecks(organization, organization.groups[1], 100);
   const entrants = [];
   for (const server of servers) {
     entrants.push([server, await exchangesOf(server, questions)]);
     await track.warmUp(...entrants.at(-1), connections);
   }
-  const results = await track.interleave(entrants, (entrant) =>
-    track.measure(...entrant, { connections, seconds }),
-  );
-  return results.map((rounds) => median(rounds.map(({ perSecond }) => perSecond)));
+  const rateOf = async (entrant) => (await track.measure(...entrant, { connections, seconds: 1 })).perSecond;
+  const [stored, plain] = await track.interleave(entrants, rateOf, PAIRS);
+  const rateKept = 100 * median(stored.map((rate, round) => rate / plain[round]));
+  return { storedRate: median(stored), plainRate: median(plain), rateKept };
 }
 
 async function measure(track, organization) {
@@ -157,6 +159,8 @@ async function measure(track, organization) {
   const stays = writePast(FILE, organization, people.length * EVENTS_PER_PERSON);
   const questions = pageQuestions(organization, stays);
 
+  const plain = await start({ MIRROR_POLL_SECONDS: '3600' });
+
   console.error('  restart');
   const callsBefore = await track.upstreamCalls();
   startedAt = Date.now();
@@ -165,6 +169,8 @@ async function measure(track, organization) {
   figures.restartSeconds = secondsSince(startedAt);
   figures.restartCalls = (await track.upstreamCalls()) - callsBefore;
   await waitsUntil(server, async () => (await latestEventId(server)) > 0);
+  // Before the pages, so that V8 has seen the same queries in both.
+  Object.assign(figures, await mirrorRates(track, [server, plain], organization));
   console.error('  pages');
   for (const [name, some] of Object.entries(questions)) {
     const load = { connections: 1, seconds: track.options.seconds };
@@ -173,8 +179,6 @@ async function measure(track, organization) {
   // A sweep would have begun by now.
   figures.laterCalls = (await track.upstreamCalls()) - callsBefore - figures.restartCalls;
 
-  const plain = await start({ MIRROR_POLL_SECONDS: '3600' });
-  [figures.storedRate, figures.plainRate] = await mirrorRates(track, [server, plain], organization);
   const [unstored, reading] = [await stop(plain), await stop(server)];
 
   console.error('  recording a sweep');
@@ -220,9 +224,10 @@ const ROWS = {
   recordingWait: 'Slowest request while that sweep is recorded, ms',
   restartSeconds: 'From a restart to an answer, s',
   restartCalls: 'Directory calls until that answer',
-  laterCalls: 'Directory calls while the pages were timed',
+  laterCalls: 'Directory calls while reads were timed',
   storedRate: 'Checks a second',
   plainRate: 'Checks a second without a database',
+  rateKept: `Speed kept, %, as the median of ${PAIRS} pairs`,
   peak: 'Peak MB',
   plainPeak: 'Peak MB without a database',
   fileSize: 'File, MB',
@@ -257,11 +262,7 @@ export async function run(track) {
           Math.max(large.loadPause, large.loadWait, large.recordingWait),
           100,
         ),
-        atMost(
-          'Mirror reads lose at most 10% of their speed',
-          100 - (100 * large.storedRate) / large.plainRate,
-          10,
-        ),
+        atMost('Mirror reads lose at most 10% of their speed', 100 - large.rateKept, 10),
         atMost('Under 1,000 MB', large.peak, 1000),
       ]),
   );

@@ -31,14 +31,15 @@ export function asFound(
       needsRead: true,
     };
   }
-  const reply = end?.isRewrite || end?.isUncertain ? undefined : end;
+  // The history has not been told what a first sweep read. So all that the write read may be news to it, and a
+  // reply cannot be undone against that sweep's list, which may show the write already (early-writes.ts).
+  const isAllNews = !state.isReady;
+  const reply = isAllNews || end?.isRewrite || end?.isUncertain ? undefined : end;
   // A write with no intent is about single members, so it left the fields as they were.
   const seen = read?.group ?? (account.intent ? undefined : reply?.group);
   if (seen && isOlder(seen, held.group)) return undefined;
 
   const fieldsMayLag = pending?.changedFields && Date.now() < pending.lagUntil;
-  // The history has not been told what a first sweep read, so all may be news to it.
-  const isAllNews = !state.isReady;
   const hasOtherFields =
     seen && !fieldsMayLag && !isTerser(seen, held.group) && (isAllNews || fieldsDiffer(held.group, seen));
   const members = read?.members ?? (reply && held.members && undone(reply, account, held.members));

@@ -261,3 +261,37 @@ test('going back to an old token and its mirror takes in what was written under 
   await until(async () => (await back.events().catch(() => [])).length > 1);
   expect((await back.events()).map(brief)).toEqual([true, false].map((joins) => [kindOf(joins), id, bo]));
 });
+
+test('a write keeps its actor when a new mirror has read its effect before its reply', async () => {
+  const directory = await startDirectory();
+  const { proxy } = directory;
+  const [ann, bo] = directory.addUsers(2);
+  const id = directory.addGroup('Team', [ann], [], { id: '00000000-0000-4000-8000-000000000000' });
+  // A second page of groups, at which the sweep can stall with the first in the mirror.
+  times(100, (index) => directory.addGroup(`Other ${index}`, [ann]));
+  const { url: REDIS_URL, startRedis, ask } = await redisOnFreePort();
+  await startRedis();
+  const gateway = await serveHistory(directory, {
+    ...QUIET,
+    REDIS_URL,
+    DATABASE_URL: await freshDatabaseUrl(),
+  });
+  await gateway.caughtUp();
+
+  const stalled = gate();
+  proxy.on(/GET \/Groups$/, (call, forward) =>
+    Number(call.query.startIndex) > 1 ? (stalled.open(), hang()) : forward(),
+  );
+  proxy.on(/PATCH/, async (_, forward) => {
+    const reply = await forward();
+    await ask((client) => client.flushall());
+    await stalled.opened;
+    return reply;
+  });
+  const { headers, origin } = numberedWrite(0);
+  await gateway.post(op.ADD, { id, members: asMembers([bo]) }, headers);
+  const events = await gateway.events();
+  expect(events.map((event) => [brief(event), originOf(event)])).toEqual([
+    [['MEMBER_ADDED', id, bo], origin],
+  ]);
+});

@@ -5,7 +5,7 @@ import { Feed, type Batch } from './feed.js';
 import type { StoredWrite } from './pending-writes.js';
 import type { HeldGroup, MirrorState, Progress } from './state.js';
 
-/** The keys are those of `mirror:v1`, which released versions read and write. */
+/** The keys are those of `mirror:v1`, which released versions read and write. They pass over `readsDue`. */
 type Part =
   | {
       progress: Progress;
@@ -28,7 +28,7 @@ export function snapshotOf(state: MirrorState): Iterable<string> {
     progress: { ...state.progress },
     recent: state.pending.stored(),
     feed: { token, number },
-    readsDue: [...state.readsDue],
+    readsDue: state.readsDue.size > 0 ? [...state.readsDue] : undefined,
   };
   const { userIds } = state;
   const [users, groups, feed] = [state.users.values(), [...state.held.values()], [...batches]];

@@ -468,9 +468,11 @@ describe('the job', () => {
     );
     await database.close();
     directory.proxy.reset();
-    const { ends } = await keepEnds(directory, first.settings);
+    const { post } = await keepEnds(directory, first.settings);
     await until(() => directory.memberIds(id).length === 1);
-    await until(async () => Object.keys(await ends()).length === 0);
+    // On a busy machine, recording 10,000 removals can outlast a query's patience.
+    const ENDS = '{ expiringGroupMembers(first: 1) { nodes { groupId } } }';
+    await until(async () => (await post(ENDS)).data?.expiringGroupMembers?.nodes.length === 0);
     await sleep(1000);
     expect(directory.proxy.calls.length).toBeLessThanOrEqual(45);
   }, 90_000);
